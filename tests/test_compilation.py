@@ -1,0 +1,110 @@
+"""Numba's traps. Each test runs a copy of the package in fresh processes."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+import xcpd
+
+DETECT = "import xcpd; print(xcpd.detect([0, 0, 0, 4, 4, 4], cost={!r}, penalty=1).breakpoints)"
+MISSES = "; from xcpd.searches._tree import advance; print(len(advance.stats.cache_misses))"
+
+
+@pytest.fixture
+def python(tmp_path):
+    ignore = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(xcpd.__file__).parent, tmp_path / "xcpd", ignore=ignore)
+    inherited = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA")}
+
+    def start(code, **environment):
+        return subprocess.Popen(
+            [sys.executable, "-c", code], cwd=tmp_path, env=inherited | environment,
+            stdout=subprocess.PIPE, text=True,
+        )  # fmt: skip
+
+    return start
+
+
+def output(process):
+    text = process.communicate(timeout=300)[0]
+    assert process.returncode == 0
+    return text.split()
+
+
+def test_the_cache_is_filled_by_several_processes_and_follows_every_source(python, tmp_path):
+    costs = ["l2", "meanvar", "l2"]
+    assert [output(p) for p in [python(DETECT.format(cost)) for cost in costs]] == [["[3]"]] * 3
+    for cost in costs[:2]:
+        assert output(python(DETECT.format(cost) + MISSES)) == ["[3]", "0"]
+    source = tmp_path / "xcpd" / "costs" / "_l2.py"
+    signature = "def kernel(self, start: int, stop: int) -> float:\n"
+    source.write_text(source.read_text().replace(signature, signature + "        return 0.0\n"))
+    assert output(python(DETECT.format("l2") + MISSES)) == ["[]", "1"]
+
+
+def test_no_folder_is_writable(python, tmp_path):
+    # A file in a folder's place stops even a superuser.
+    for package in (tmp_path / "xcpd").rglob("__init__.py"):
+        package.with_name("__pycache__").touch()
+    (tmp_path / "home").touch()
+    home = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "home"))
+    assert output(python(DETECT.format("l2"), **home)) == ["[3]"]
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_building_a_lazy_result_compiles_nothing(python, tmp_path):
+    code = "import xcpd; repr(xcpd.datasets.gait_archive().cpd.segment(features='motion'))"
+    assert output(python(code)) == []
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_the_kernels_are_plain_python_with_the_jit_off(python):
+    code = """
+import numpy as np, xcpd
+signal = np.random.default_rng(0).normal(size=(90, 2)) + np.repeat([0, 1e8, 1e8 + 9], 30)[:, None]
+for cost in ("l2", "meanvar", "normal"):
+    print(*xcpd.detect(signal, cost=cost, min_size=5).breakpoints)
+"""
+    assert output(python(code, NUMBA_DISABLE_JIT="1", NUMBA_BOUNDSCHECK="1")) == ["30", "60"] * 3
+
+
+def test_ctrl_c_is_heard_within_one_series():
+    code = """
+import dataclasses, signal, numpy as np, xcpd
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
+@dataclasses.dataclass(frozen=True)
+class Quadratic(xcpd.costs.L2):
+    _prunable = False
+
+xcpd.detect([0, 1, 2], penalty=1)
+try:
+    print("searching", flush=True)
+    xcpd.detect(np.zeros(2_000_000), cost=Quadratic(), penalty=1)  # hours
+except KeyboardInterrupt:
+    print("heard")
+"""
+    with subprocess.Popen(
+        [sys.executable, "-c", code], stdout=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            assert process.stdout.readline() == "searching\n"
+            time.sleep(0.5)
+            process.send_signal(signal.SIGINT)
+            assert output(process) == ["heard"]
+        finally:
+            process.kill()
+
+
+def test_no_kernel_uses_threads_or_fast_math():
+    from xcpd._core.jit import _OPTIONS
+
+    assert not {"parallel", "fastmath"} & set(_OPTIONS)
+    sources = {p.name for p in Path(xcpd.__file__).parent.rglob("*.py") if "njit" in p.read_text()}
+    assert sources == {"jit.py"}

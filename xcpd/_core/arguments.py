@@ -1,0 +1,106 @@
+"""Checks of users' arguments. Each error says what was given and what is needed."""
+
+import datetime
+import difflib
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+Span = int | str | datetime.timedelta | np.timedelta64
+"""A number of samples, or a duration."""
+
+
+def nearest(given: object, valid: Iterable[object]) -> str:
+    """The end of a message about a wrong name: the likely one, and all that are valid."""
+    names = [str(name) for name in valid]
+    close = difflib.get_close_matches(str(given).lower(), names, n=1)
+    guess = f"did you mean {close[0]!r}? " if close else ""
+    return f"{guess}Choose from {', '.join(map(repr, names)) or 'nothing'}"
+
+
+def choice(name: str, given: Any, valid: Iterable[Any]) -> Any:
+    valid = list(valid)
+    if not (given is None or isinstance(given, str)) or given not in valid:
+        raise ValueError(f"unknown {name} {given!r}: {nearest(given, valid)}")
+    return given
+
+
+def method(name: str, given: Any, base: type, registry: Mapping[str, type[T]]) -> T:
+    """The object itself, or the one with default settings that a name stands for."""
+    if isinstance(given, str):
+        return registry[choice(name, given, registry)]()
+    if isinstance(given, base):
+        return given  # type: ignore[return-value]
+    if isinstance(given, type) and issubclass(given, base):
+        raise TypeError(f"{name} is the class {given.__name__}; call it: {given.__name__}()")
+    raise TypeError(f"{name} must be a name or a {base.__name__} object, not {given!r}")
+
+
+def _scalar(given: Any) -> Any:
+    is_array = getattr(given, "shape", None) == () and not isinstance(given, np.timedelta64)
+    return given.item() if is_array else given
+
+
+def _is_real(given: Any) -> bool:
+    return isinstance(given, numbers.Real) and not isinstance(given, bool | np.timedelta64)
+
+
+def integer(name: str, given: Any, minimum: int) -> int:
+    given = _scalar(given)
+    if not _is_real(given):
+        raise TypeError(f"{name} must be a whole number, not {given!r}")
+    if not (math.isfinite(given) and given == int(given) and given >= minimum):
+        raise ValueError(f"{name} must be a whole number of at least {minimum}, not {given!r}")
+    return int(given)
+
+
+def number(name: str, given: Any, minimum: float = -math.inf, *, above: bool = False) -> float:
+    given = _scalar(given)
+    if not _is_real(given):
+        raise TypeError(f"{name} must be a number, not {given!r}")
+    if not math.isfinite(given):
+        raise ValueError(f"{name} must be finite, not {given!r}")
+    if given < minimum or (above and given == minimum):
+        relation = "above" if above else "at least"
+        raise ValueError(f"{name} must be {relation} {minimum:g}, not {given!r}")
+    return float(given)
+
+
+def is_duration(given: object) -> bool:
+    return isinstance(given, str | datetime.timedelta | np.timedelta64)
+
+
+def seconds(name: str, given: Any) -> float:
+    import pandas as pd  # only for its parser, which xarray has loaded already
+
+    problem = f"{name} must be a number of samples or a positive duration such as '2s'"
+    try:
+        # pandas reads a bare number as nanoseconds.
+        has_unit = not isinstance(given, str) or any(c.isalpha() or c == ":" for c in given)
+        value = pd.Timedelta(given) / pd.Timedelta(1, "s") if has_unit else math.nan
+    except ValueError as error:
+        raise ValueError(f"{problem}, not {given!r}") from error
+    if not value > 0:
+        raise ValueError(f"{problem}, not {given!r}")
+    return float(value)
+
+
+def span(name: str, given: Any, minimum: int = 1) -> Span:
+    """Check a span, and put it in a form that JSON can hold."""
+    if not is_duration(given):
+        return integer(name, given, minimum)
+    value = seconds(name, given)
+    return given if isinstance(given, str) else f"{value:.9f}s"
+
+
+def require_real(dtype: Any, what: str) -> None:
+    if getattr(dtype, "kind", "O") not in "biuf":
+        hint = "convert it to numbers"
+        if getattr(dtype, "kind", "O") == "c":
+            hint = "use its modulus, or its real and imaginary parts as two channels"
+        raise TypeError(f"{what} has dtype {dtype}, but must hold real numbers; {hint}")

@@ -1,0 +1,63 @@
+"""Arithmetic on a pair of floats, ``high + low``, good to about 31 digits."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+from numba import types
+from numba.extending import intrinsic, overload
+
+from xcpd._core.jit import inline
+
+Pair = tuple[float, float]
+
+RESOLUTION = 2.0**-104
+
+
+def _fused_multiply_add(a: float, b: float, c: float) -> float:
+    """``a * b + c`` with one rounding. This body runs only with the JIT off."""
+    if not math.isfinite(a * b + c):
+        return math.nan
+    return float(Fraction(a) * Fraction(b) + Fraction(c))
+
+
+@intrinsic
+def _llvm_fma(context: Any, a: Any, b: Any, c: Any) -> Any:
+    signature = types.float64(types.float64, types.float64, types.float64)
+    return signature, lambda context, builder, signature, arguments: builder.fma(*arguments)
+
+
+@overload(_fused_multiply_add, jit_options={"forceinline": True}, strict=False)
+def _compiled_fma(a: Any, b: Any, c: Any) -> Any:
+    return lambda a, b, c: _llvm_fma(a, b, c)
+
+
+@inline
+def exact_sum(a: float, b: float) -> Pair:
+    high = a + b
+    part = high - a
+    return high, (a - (high - part)) + (b - part)
+
+
+@inline
+def exact_product(a: float, b: float) -> Pair:
+    high = a * b
+    return high, _fused_multiply_add(a, b, -high)
+
+
+@inline
+def add(a: Pair, b: Pair) -> Pair:
+    high, low = exact_sum(a[0], b[0])
+    return high, low + (a[1] + b[1])
+
+
+@inline
+def subtract(a: Pair, b: Pair) -> Pair:
+    high, low = exact_sum(a[0], -b[0])
+    return exact_sum(high, low + (a[1] - b[1]))
+
+
+@inline
+def multiply(a: Pair, b: Pair) -> Pair:
+    high, low = exact_product(a[0], b[0])
+    return high, low + (a[0] * b[1] + a[1] * b[0])

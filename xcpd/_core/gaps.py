@@ -1,0 +1,136 @@
+"""Missing values: finding them, filling them, and leaving them out."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xcpd._core.errors import MissingValueError, SeriesError, Status
+from xcpd._core.recording import Recording
+from xcpd._core.signal import Piece, Signal
+from xcpd._core.types import Bools, Floats, Ints
+from xcpd._core.workspace import Workspace
+
+
+class Survey(NamedTuple):
+    live: Bools
+    """The channels that are not missing throughout."""
+    start: int
+    stop: int
+    """The stretch between the padding."""
+    complete: bool
+    """Whether no value at all is missing."""
+    blank: NDArray[np.uint8] | None
+    """The samples at which every channel is missing, as packed bits; None if there are none."""
+    ends: Ints
+    """For each window and channel, its first and last present sample; -1 for none."""
+    end_values: Floats
+
+
+def survey(recording: Recording, *, allow_missing: bool) -> Survey:
+    ends, end_values, complete = [], [], True
+    blank = None
+    channels = np.arange(recording.channels)
+    for start, values in recording.windows():
+        present = np.isfinite(values)
+        limits = np.repeat([[0], [len(values) - 1]], len(channels), axis=1)
+        if not present.all():
+            refuse(values, start, allow_missing)
+            complete = False
+            if (bits := np.packbits(~present.any(axis=1))).any():
+                blank = np.zeros(-(-recording.stop // 8), np.uint8) if blank is None else blank
+                blank[start // 8 : start // 8 + len(bits)] = bits
+            limits = np.array([present.argmax(0), len(values) - 1 - present[::-1].argmax(0)])
+        end_values.append(values[limits, channels])
+        ends.append(np.where(present[limits, channels], start + limits, -1))
+    known = np.array(ends, np.int64).reshape(len(ends), 2, len(channels))
+    if not (known >= 0).any():
+        raise SeriesError("the series has no values", Status.EMPTY)
+    first, last = int(known[known >= 0].min()), int(known.max())
+    live = np.asarray((known >= 0).any(axis=(0, 1)))
+    return Survey(live, first, last + 1, complete, blank, known, np.array(end_values))
+
+
+def refuse(values: Floats, start: int, allow_missing: bool) -> None:
+    if not allow_missing and np.isnan(values).any():
+        sample = start + np.isnan(values).any(axis=1).argmax()
+        raise MissingValueError(
+            f"sample {sample} is missing (NaN), and missing='raise'; use 'omit' or 'interpolate'"
+        )
+    if np.isinf(values).any():
+        sample = start + np.isinf(values).any(axis=1).argmax()
+        raise SeriesError(
+            f"sample {sample} is infinite; replace infinite values with NaN to leave them out"
+        )
+
+
+def trim(recording: Recording, found: Survey) -> Recording:
+    """Without the padding and the dead channels."""
+    if not found.live.all():
+        recording = recording.mapped(lambda values: values[:, found.live], int(found.live.sum()))
+    return replace(recording, start=found.start, stop=found.stop)
+
+
+def interpolate(recording: Recording, found: Survey) -> Recording:
+    """Fill each channel's gaps with a line, and its ends with its nearest value."""
+
+    def read(start: int, stop: int) -> Floats:
+        # A gap that reaches beyond this margin ends at the first or last value of some window.
+        low, high = max(recording.start, start - margin), min(recording.stop, stop + margin)
+        values = recording.read(low, high)
+        filled = values[start - low : stop - low].copy()
+        for j in np.flatnonzero(np.isnan(filled).any(axis=0) & found.live):
+            ends, end_values = found.ends[..., j].ravel(), found.end_values[..., j].ravel()
+            before, after = (ends >= 0) & (ends < low), ends >= high
+            inside, holes = np.flatnonzero(~np.isnan(values[:, j])), np.isnan(filled[:, j])
+            filled[holes, j] = np.interp(
+                start + np.flatnonzero(holes),
+                np.concatenate([ends[before], low + inside, ends[after]]),
+                np.concatenate([end_values[before], values[inside, j], end_values[after]]),
+            )
+        return filled
+
+    margin = recording.window_length  # that of the survey
+    return replace(recording, read=read)
+
+
+Rows = Callable[[], Iterable[tuple[Floats, Ints]]]
+"""Yields rows, which may hold NaN, and the position in the input at which each begins."""
+
+
+def samples(recording: Recording) -> Rows:
+    def rows() -> Iterator[tuple[Floats, Ints]]:
+        for start, values in recording.windows():
+            yield values, np.arange(start, start + len(values))
+
+    return rows
+
+
+def omit(rows: Rows, channels: int, jump: int, workspace: Workspace) -> Signal:
+    """The complete rows. A breakpoint in a gap goes on the gap's last multiple of `jump`."""
+
+    def pieces() -> Iterator[Piece]:
+        latest = -1
+        for values, positions in rows():
+            missing = np.isnan(values)
+            if missing.any():
+                complete = ~missing.any(axis=1)
+                values, positions = values[complete], positions[complete]
+            if len(positions):
+                yield Piece(values, starts_of(positions, latest, jump))
+                latest = int(positions[-1])
+
+    signal = Signal(pieces, 0, channels, workspace)
+    if workspace.resident:
+        signal = signal.kept()
+    return replace(signal, length=sum(len(piece.starts) for piece in signal))
+
+
+def starts_of(positions: Ints, latest: int, jump: int) -> Ints:
+    """`Piece.starts` for rows at these positions, which follow a row at `latest` (-1: none)."""
+    if jump == 1:
+        return positions
+    multiples = positions - positions % jump
+    return np.where(multiples > np.concatenate([[latest], positions[:-1]]), multiples, -1)

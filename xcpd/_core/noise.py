@@ -1,0 +1,99 @@
+"""The noise of each channel, from the moves between consecutive samples."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xcpd._core.jit import kernel
+from xcpd._core.signal import Signal
+from xcpd._core.types import Floats
+
+# Medians need their values in memory, so a long signal is measured on evenly spread stretches.
+_STRETCH = 128
+_STRETCHES = 128
+# So many equal samples in a row are a stuck sensor, which says nothing of the noise.
+_STUCK = 32
+# A move beyond this many median moves (5.4 deviations of Gaussian ones) is a step, not noise.
+_STEP = 8.0
+
+
+class Noise(NamedTuple):
+    deviation: Floats
+    """Of each channel. Never zero: a constant channel has 1."""
+    varies: np.ndarray
+    """Whether each channel takes more than one value."""
+    correlation: Floats
+    """Between the channels' moves. A constant channel has zeros."""
+
+    def copies(self) -> int:
+        """The size of the largest group of channels that repeat each other."""
+        return max(1, int((np.abs(self.correlation) > 0.999).sum(axis=1).max()))
+
+
+def flickers(moves: Floats) -> bool:
+    """Whether a channel has noise, rather than levels that it holds exactly.
+
+    Noise, however coarsely rounded, often leaves a value straight after taking it.
+    """
+    moving = moves != 0
+    return bool(4 * np.count_nonzero(moving[1:] & moving[:-1]) >= np.count_nonzero(moving) > 0)
+
+
+def measure_noise(signal: Signal) -> Noise:
+    moves, extent = _sample_moves(signal)
+    varies = extent > 0
+    deviation = np.ones(signal.channels)
+    for j in np.flatnonzero(varies):
+        # The floor keeps scaled values far from overflow when the tails of a pulse underflow.
+        deviation[j] = max(_deviation(moves[j], extent[j]), extent[j] * 2.0**-60, 1e-300)
+    clipped = np.clip(moves / deviation[:, None], -_STEP, _STEP)
+    products = np.einsum("it,jt->ij", clipped, clipped)
+    norms = np.sqrt(np.maximum(np.diag(products), 1e-300))
+    return Noise(deviation, varies, products / np.outer(norms, norms))
+
+
+def _deviation(moves: Floats, extent: float) -> float:
+    sizes = np.abs(moves[moves != 0])
+    if not flickers(moves):
+        return float(sizes.min(initial=extent)) / 10  # so that the least step stands out
+    median = float(np.median(sizes))
+    usual = sizes[sizes <= _STEP * median] / median
+    rests = np.diff(np.flatnonzero(moves), prepend=-1, append=len(moves)) - 1
+    variance = np.square(usual).sum() / (len(usual) + rests[rests < _STUCK].sum()) / 2
+    # Rounded noise has heavier tails than its variance suggests: one count is never a change.
+    return max(median * float(np.sqrt(variance)), float(sizes.min()) / 2)
+
+
+def _sample_moves(signal: Signal) -> tuple[Floats, Floats]:
+    """The moves within the stretches, as ``(channels, moves)``, and each channel's range."""
+    period = _STRETCH * max(1, -(-signal.length // (_STRETCH * _STRETCHES)))
+    moves = np.empty((signal.channels, min(signal.length, _STRETCH * _STRETCHES)))
+    last = signal.first_row()
+    low, high = last.copy(), last.copy()
+    row = count = 0
+    for piece in signal:
+        count = _collect_moves(piece.values, row, period, last, low, high, moves, count)
+        row += len(piece.values)
+    return moves[:, :count], high - low
+
+
+@kernel
+def _collect_moves(
+    values: Floats,
+    row: int,
+    period: int,
+    last: Floats,
+    low: Floats,
+    high: Floats,
+    moves: Floats,
+    count: int,
+) -> int:
+    for i in range(len(values)):
+        if (row + i) % period < _STRETCH and row + i > 0:
+            for j in range(len(last)):
+                moves[j, count] = values[i, j] - last[j]
+            count += 1
+        for j in range(len(last)):
+            last[j] = values[i, j]
+            low[j], high[j] = min(low[j], last[j]), max(high[j], last[j])
+    return count

@@ -1,0 +1,76 @@
+"""How much memory the engine may use for one series. It never changes an answer."""
+
+import math
+import mmap
+import os
+import tempfile
+import weakref
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_SLICE_BYTES = 1 << 23
+
+
+@dataclass(frozen=True)
+class Workspace:
+    resident: bool = True
+    """Whether float64 copies of the whole series may be kept."""
+    piece_values: int = 1 << 17
+    """How many values are handled at a time."""
+    most_edges: float = math.inf
+    """A search that must remember more edges than this keeps them in temporary files."""
+    folder: str | None = None
+
+    def piece_length(self, channels: int) -> int:
+        return 8 * max(1, self.piece_values // max(channels, 2) // 8)
+
+
+class Buffers:
+    """Arrays that grow, and that move to disk when they outgrow the workspace.
+
+    A search seldom revisits the old part of a long regime, so little of it is ever read back.
+    """
+
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+        self._maps: list[weakref.ref[mmap.mmap]] = []
+        self._on_disk = False
+
+    def expect(self, edges: int) -> None:
+        self._on_disk = edges > self._workspace.most_edges
+
+    def moved(
+        self, array: NDArray[Any], start: int, stop: int, capacity: int, minus: int = 0
+    ) -> NDArray[Any]:
+        """An array of `capacity` lines that begins with ``array[start:stop] - minus``."""
+        if capacity == len(array) and not start:
+            return array
+        target = array if capacity == len(array) else self._empty(capacity, array)
+        step = max(1, _SLICE_BYTES // max(1, array[:1].nbytes))
+        for first in range(start, stop, step):
+            lines = array[first : min(first + step, stop)]
+            target[first - start : first - start + len(lines)] = lines - minus if minus else lines
+            self.release()
+        return target
+
+    def release(self) -> None:
+        """Hand the pages of the files back to the system."""
+        for reference in self._maps:
+            if (mapped := reference()) is not None and hasattr(mmap, "MADV_DONTNEED"):
+                mapped.madvise(mmap.MADV_DONTNEED)
+
+    def _empty(self, lines: int, like: NDArray[Any]) -> NDArray[Any]:
+        shape = (lines, *like.shape[1:])
+        if not self._on_disk:
+            return np.empty(shape, like.dtype)
+        size = math.prod(shape) * like.itemsize
+        with tempfile.TemporaryFile(dir=self._workspace.folder) as file:
+            file.truncate(size)
+            if hasattr(os, "posix_fallocate"):  # so that a full disk is an error, not a crash
+                os.posix_fallocate(file.fileno(), 0, size)
+            mapped = mmap.mmap(file.fileno(), size)
+        self._maps.append(weakref.ref(mapped))
+        return np.frombuffer(mapped, like.dtype).reshape(shape)

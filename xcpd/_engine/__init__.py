@@ -1,0 +1,1 @@
+"""One series in, one segmentation out: the steps that join a cost, a search and a constraint."""

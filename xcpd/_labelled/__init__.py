@@ -1,0 +1,1 @@
+"""Dimensions, durations and coordinates: from xarray objects to arrays, and back."""

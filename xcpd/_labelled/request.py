@@ -1,0 +1,152 @@
+"""One call on an archive, checked and planned, with nothing computed."""
+
+import math
+import os
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+
+from xcpd._core import arguments
+from xcpd._core.method import describe
+from xcpd._engine.demand import demand
+from xcpd._engine.settings import Constraint, Settings
+from xcpd._labelled import result
+from xcpd._labelled.axis import Axis
+from xcpd._labelled.roles import Roles
+from xcpd._parallel import graph
+from xcpd._parallel.archive import Archive
+from xcpd._parallel.block import Job
+from xcpd._parallel.plan import Layout, Plan, lay_out, parse_budget
+
+_WIDTHS = (100, 10_000)  # the default width is a fiftieth of the samples, within these
+_BYTES_PER_BREAKPOINT = 64
+
+
+@dataclass(frozen=True)
+class Request:
+    roles: Roles
+    axis: Axis
+    archive: Archive
+    settings: Settings
+    constraint: Constraint
+    values: Any
+    """Of the constraint, where each series has its own."""
+    raises: bool
+    width: int
+    budget: int | None
+    staging: str | bool
+    layout: Layout
+
+    @classmethod
+    def of(cls, obj: Any, dim: Hashable, given: dict[str, Any]) -> "Request":
+        """`given` holds the keyword arguments of `xcpd.segment`."""
+        roles = Roles.of(obj, dim, given["channel_dims"], given["variables"])
+        result.check_names(roles, list(result.OUTPUTS))
+        axis, archive = Axis.of(obj, dim), roles.archive()
+        settings = Settings.of(given).checked(archive.channels, axis.sampling)
+        constraint = Constraint.choose(given["penalty"], given["n_breakpoints"], given["budget"])
+        values = None
+        if isinstance(constraint.value, xr.DataArray) and (
+            constraint.value.ndim or constraint.value.chunks is not None
+        ):
+            values = roles.per_series(*constraint)
+            constraint = constraint._replace(value=None)
+        else:
+            constraint = constraint.checked()
+
+        width = count = _usual_width(archive.length, settings, constraint, values)
+        if given["max_breakpoints"] is not None:
+            width = arguments.integer("max_breakpoints", given["max_breakpoints"], 0)
+        budget = parse_budget(given["memory"], lazy=archive.lazy)
+        needs = demand(settings, constraint.kind, count, archive.length, archive.channels)
+        layout = lay_out(archive, needs, _BYTES_PER_BREAKPOINT * (width + 1), budget)
+        raises = arguments.choice("errors", given["errors"], ("flag", "raise")) == "raise"
+        return cls(
+            roles, axis, archive, settings, constraint, values, raises, width, budget,
+            _staging(given["staging"]), layout,
+        )  # fmt: skip
+
+    def run(self, work: graph.Work) -> Any:
+        if self.archive.lazy:
+            return graph.run_lazily(work, self.archive, self.layout, self.values, self.staging)
+        return graph.run_now(work, self.archive, self.layout, self.values)
+
+    def segment(self) -> xr.Dataset:
+        lazy = self.archive.lazy
+        width = self.width if lazy else None
+        found = self.run(
+            Job(self.settings, self.constraint, self.raises, width, self.archive.names)
+        )
+        if width is None:
+            width = int(found.n_breakpoints.max(initial=0))
+        dataset = result.assemble(found, self.roles, self.axis, width, self.layout.time_chunks)
+        dataset.attrs = self.attributes()
+        return dataset
+
+    def plan(self) -> Plan:
+        layout = self.layout
+        if not self.archive.lazy:
+            whole = tuple((size,) for size in self.archive.shape)
+            return Plan("in-memory", "direct", 1, 0, layout.memory, self.budget, 0, whole)
+        fetched = [s for s, flag in zip(self.archive.sources, layout.indirect, strict=True) if flag]
+        inputs = {
+            name
+            for source in self.archive.sources
+            if source.lazy
+            for name in source.array.dask.layers
+        }
+        layers = self.segment().__dask_graph__().layers  # type: ignore[union-attr]
+        return Plan(
+            name="stream" if not layout.workspace.resident else "regroup" if fetched else "blocks",
+            reading="direct" if not fetched else "staged" if self.staging else "reread",
+            blocks=math.prod(map(len, layout.chunks)),
+            tasks=sum(len(layer) for name, layer in layers.items() if name not in inputs),
+            memory=layout.memory,
+            budget=self.budget,
+            staged_bytes=sum(source.array.nbytes for source in fetched) if self.staging else 0,
+            chunks=layout.chunks,
+        )
+
+    def attributes(self) -> dict[str, Any]:
+        roles, (kind, value) = self.roles, self.constraint
+        settings = {
+            "dim": str(roles.dim),
+            "channel_dims": list(map(str, roles.channel_dims)),
+            "variables": None
+            if isinstance(roles.obj, xr.DataArray)
+            else list(map(str, roles.variables)),
+            **self.settings.describe(),
+            kind: describe(value) if self.values is None else {"per_series": tokenize(self.values)},
+            "errors": "raise" if self.raises else "flag",
+        }
+        layout = {
+            str(name): {
+                "sizes": {str(d): size for d, size in variable.sizes.items()},
+                "dtype": str(variable.dtype),
+                "chunks": variable.chunks and list(map(max, variable.chunks)),
+            }
+            for name, variable in roles.variables.items()
+        }
+        return result.attributes(settings, layout)
+
+
+def _usual_width(length: int, settings: Settings, constraint: Constraint, values: Any) -> int:
+    possible = max(0, length // max(settings.min_size or 2, settings.jump) - (settings.jump == 1))
+    if constraint.kind == "n_breakpoints" and values is None:
+        return min(possible, int(constraint.value))
+    if constraint.kind == "n_breakpoints" and isinstance(values, np.ndarray):
+        return int(min(possible, np.nanmax(values, initial=0)))
+    return min(possible, int(np.clip(length // 50, *_WIDTHS)))
+
+
+def _staging(given: Any) -> str | bool:
+    if isinstance(given, bool):
+        return given
+    if not isinstance(given, str | os.PathLike):
+        raise TypeError(f"staging must be a folder, a URL, True or False, not {given!r}")
+    path: str = os.fspath(given)
+    return path if "://" in path else os.path.abspath(path)

@@ -1,0 +1,145 @@
+"""Which variables are segmented, and what each of their dimensions is for."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xcpd._core.arguments import nearest, require_real
+from xcpd._parallel.archive import Archive
+
+Names = Hashable | Iterable[Hashable] | None
+
+LABELS_MARK = "xcpd_labels"
+"""The attribute by which segment labels are known, so that they are not taken for a channel."""
+_PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
+
+
+@dataclass(frozen=True)
+class Roles:
+    obj: xr.Dataset | xr.DataArray
+    variables: dict[Hashable, xr.Variable]
+    dim: Hashable
+    channel_dims: tuple[Hashable, ...]
+    series_dims: tuple[Hashable, ...]
+
+    @classmethod
+    def of(cls, obj: Any, dim: Hashable, channel_dims: Names, variables: Names) -> "Roles":
+        if not isinstance(obj, xr.Dataset | xr.DataArray):
+            raise TypeError(
+                f"expected a Dataset or a DataArray, not {type(obj).__name__}; "
+                "use xcpd.detect for one plain array"
+            )
+        if not isinstance(dim, Hashable) or dim not in obj.dims:
+            raise ValueError(f"there is no dimension {dim!r}: {nearest(dim, obj.dims)}")
+        chosen = _choose(obj, dim, variables)
+        # The widest variable sets the order, since the order of a store's variables is arbitrary.
+        widest = sorted(chosen.values(), key=lambda variable: -variable.ndim)
+        others = list(dict.fromkeys(d for variable in widest for d in variable.dims if d != dim))
+        joint = (
+            _as_tuple("channel" if "channel" in others else ())
+            if channel_dims is None
+            else _as_tuple(channel_dims)
+        )
+        for name in joint:
+            if name not in others:
+                raise ValueError(f"channel_dims cannot hold {name!r}: {nearest(name, others)}")
+        return cls(obj, chosen, dim, joint, tuple(d for d in others if d not in joint))
+
+    def archive(self) -> Archive:
+        arrays = [self._arranged(_unpacked(variable)) for variable in self.variables.values()]
+        indexes = self.obj.indexes
+        names = tuple(
+            (str(d), np.asarray(indexes[d]) if d in indexes else None) for d in self.series_dims
+        )
+        return Archive.of(arrays, names)
+
+    def per_series(self, name: str, given: xr.DataArray) -> Any:
+        """An argument that differs between series, matched to them by their labels."""
+        require_real(given.dtype, name)
+        for dim in given.dims:
+            if dim not in self.series_dims:
+                raise ValueError(
+                    f"{name} has the dimension {dim!r}, which does not index series: "
+                    f"{nearest(dim, self.series_dims)}"
+                )
+            ours, theirs = self.obj.indexes.get(dim), given.indexes.get(dim)
+            if ours is not None and theirs is not None and not ours.equals(theirs):
+                if not (theirs.is_unique and ours.isin(theirs).all()):
+                    raise ValueError(f"{name} must have one value for each label of {dim!r}")
+                given = given.isel({dim: theirs.get_indexer(ours)})
+            if given.sizes[dim] != self.obj.sizes[dim]:
+                raise ValueError(
+                    f"{name} has {given.sizes[dim]} values along {dim!r}, "
+                    f"but there are {self.obj.sizes[dim]} series"
+                )
+        return _ordered(given.variable, self.series_dims)
+
+    def coords(self) -> xr.Coordinates:
+        """Those that a result keeps: of the series, and of the dimension that is cut."""
+        kept = {*self.series_dims, self.dim}
+        frame = self.obj.coords.to_dataset()
+        frame = frame.drop_dims([d for d in frame.dims if d not in kept]).copy(deep=False)
+        for variable in frame.variables.values():
+            variable.encoding = {}
+        return frame.coords
+
+    def _arranged(self, variable: xr.Variable) -> Any:
+        channels = tuple(d for d in self.channel_dims if d in variable.dims)
+        return _ordered(variable, (*self.series_dims, self.dim, *channels))
+
+
+def _ordered(variable: xr.Variable, dims: tuple[Hashable, ...]) -> Any:
+    """The data, with a size of 1 along the dimensions that the variable lacks."""
+    data = variable.data if variable.chunks is not None else variable.to_numpy()
+    axes = [variable.dims.index(d) for d in dims if d in variable.dims]
+    data = data.transpose(axes) if axes != sorted(axes) else data
+    if len(axes) < len(dims):
+        data = data[tuple(slice(None) if d in variable.dims else None for d in dims)]
+    return data
+
+
+def _as_tuple(names: Any) -> tuple[Hashable, ...]:
+    single = isinstance(names, str) or not isinstance(names, Iterable)
+    return (names,) if single else tuple(dict.fromkeys(names))
+
+
+def _choose(
+    obj: xr.Dataset | xr.DataArray, dim: Hashable, names: Names
+) -> dict[Hashable, xr.Variable]:
+    if isinstance(obj, xr.DataArray):
+        if names is not None:
+            raise TypeError("variables= chooses among the variables of a Dataset, not a DataArray")
+        chosen = {obj.name: obj.variable}
+    else:
+        along = {name: v.variable for name, v in obj.data_vars.items() if dim in v.dims}
+        if names is None:
+            # By name, so that the order in which a store lists them cannot change a rounding.
+            names = sorted(
+                (
+                    n
+                    for n, v in along.items()
+                    if v.dtype.kind in "biufc" and LABELS_MARK not in v.attrs
+                ),
+                key=str,
+            )
+        for name in _as_tuple(names):
+            if name not in along:
+                raise ValueError(f"no variable {name!r} lies along {dim!r}: {nearest(name, along)}")
+        chosen = {name: along[name] for name in _as_tuple(names)}
+        if not chosen:
+            raise ValueError(f"there is no numeric variable along {dim!r} to segment")
+    for name, variable in chosen.items():
+        require_real(variable.dtype, "the array" if name is None else f"the variable {name!r}")
+    return chosen
+
+
+def _unpacked(variable: xr.Variable) -> xr.Variable:
+    """Apply the packing and fill values that were left undecoded."""
+    attrs = {key: variable.attrs[key] for key in _PACKING if key in variable.attrs}
+    if not attrs:
+        return variable
+    packed = xr.Dataset({"xcpd values": xr.Variable(variable.dims, variable.data, attrs)})
+    return xr.decode_cf(packed)["xcpd values"].variable

@@ -1,0 +1,1 @@
+"""Many series at once: the plan, and the Dask graph. Arrays in, arrays out."""

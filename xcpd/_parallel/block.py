@@ -1,0 +1,136 @@
+"""Segmenting one block of series, and laying out what was found as arrays."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xcpd._core.errors import MissingValueError, SeriesError, SeriesWarning, Status
+from xcpd._core.recording import Recording
+from xcpd._core.types import Floats, Ints
+from xcpd._core.workspace import Workspace
+from xcpd._engine.pipeline import Outcome, segment_recording
+from xcpd._engine.settings import Constraint, Settings
+from xcpd._parallel.archive import Region
+from xcpd._parallel.notices import notify
+from xcpd._parallel.reading import Block
+
+_NAMED = 3  # series in one warning
+
+
+@dataclass(frozen=True)
+class Found:
+    """All that is known of a block. It is small: every output is made from it."""
+
+    status: NDArray[np.int8]
+    n_breakpoints: Ints
+    n_samples: Ints
+    cost: Floats
+    penalty: Floats
+    breakpoints: Ints
+    """Those of all the series, one after another."""
+    gains: Floats
+    blank: dict[int, NDArray[np.uint8]]
+    """`Survey.blank`, by the series' flat index."""
+
+    def padded(self, name: str, width: int, fill: float) -> NDArray[Any]:
+        values, counts = getattr(self, name), np.maximum(self.n_breakpoints.ravel(), 0)
+        series = np.repeat(np.arange(len(counts)), counts)
+        place = np.arange(len(values)) - (np.cumsum(counts) - counts)[series]
+        table = np.full((len(counts), width), fill, values.dtype)
+        table[series[place < width], place[place < width]] = values[place < width]
+        return table.reshape(*self.status.shape, width)
+
+    def labels(self, start: int, stop: int) -> NDArray[np.int32]:
+        counts = self.n_breakpoints.ravel()
+        # Every series has one more run than it has breakpoints; one that failed has a run of -1.
+        runs = np.maximum(counts, 0) + 1
+        firsts = np.cumsum(runs) - runs
+        numbers = np.arange(runs.sum()) - np.repeat(firsts + (counts < 0), runs)
+        begins = np.full(len(numbers), start)
+        begins[numbers > 0] = np.clip(self.breakpoints, start, stop)
+        ends = np.roll(begins, -1)
+        ends[firsts + runs - 1] = stop
+        labels = np.repeat(numbers.astype(np.int32), ends - begins).reshape(len(runs), stop - start)
+        for series, bits in self.blank.items():
+            blank = np.unpackbits(bits[start // 8 : -(-stop // 8)])[start % 8 :][: stop - start]
+            labels[series, blank.view(bool)] = -1
+        return labels.reshape(*self.status.shape, stop - start)
+
+
+@dataclass(frozen=True)
+class Job:
+    settings: Settings
+    constraint: Constraint
+    """Its value is None where each series has its own."""
+    raises: bool
+    width: int | None
+    names: tuple[tuple[str, NDArray[Any] | None], ...]
+
+    def __call__(
+        self, block: Block, region: Region, values: NDArray[Any] | None, workspace: Workspace
+    ) -> Found:
+        status = np.zeros(block.shape, np.int8)
+        counts, samples = np.full(block.shape, -1), np.zeros(block.shape, np.int64)
+        cost, penalty = np.full(block.shape, math.nan), np.full(block.shape, math.nan)
+        breakpoints, gains, blank = [np.empty(0, np.int64)], [np.empty(0)], {}
+        problems = []
+        for flat, (series, recording) in enumerate(block.recordings(workspace)):
+            try:
+                outcome = self._segment(recording, None if values is None else values[series])
+            except SeriesError as error:
+                message = f"{name_series(self.names, region, series)}: {error}"
+                if self.raises or isinstance(error, MissingValueError):
+                    raise type(error)(message, error.status) from None
+                status[series] = error.status
+                problems.append(message)
+                continue
+            found = outcome.detection
+            counts[series], samples[series] = len(found.breakpoints), outcome.samples
+            cost[series], penalty[series] = found.cost, found.penalty
+            breakpoints.append(found.breakpoints)
+            gains.append(found.gain)
+            if outcome.survey.blank is not None:
+                blank[flat] = outcome.survey.blank
+            if self.width is not None and len(found.breakpoints) > self.width:
+                status[series] = Status.TRUNCATED
+                problems.append(
+                    f"{name_series(self.names, region, series)}: only {self.width} of its "
+                    f"{len(found.breakpoints)} breakpoints are listed, though its labels are "
+                    "complete; raise max_breakpoints"
+                )
+        if problems:
+            _warn(status, problems)
+        flat_lists = np.concatenate(breakpoints), np.concatenate(gains)
+        return Found(status, counts, samples, cost, penalty, *flat_lists, blank)
+
+    def _segment(self, recording: Recording, value: Any) -> Outcome:
+        constraint = self.constraint
+        if constraint.value is None:
+            try:
+                constraint = constraint._replace(value=value).checked()
+            except ValueError as error:
+                raise SeriesError(str(error)) from None
+        return segment_recording(recording, self.settings, constraint)
+
+
+def name_series(
+    names: tuple[tuple[str, NDArray[Any] | None], ...], region: Region, series: tuple[int, ...]
+) -> str:
+    parts = []
+    for (dim, labels), part, i in zip(names, region, series, strict=True):
+        label = part.start + i if labels is None else labels[part.start + i]
+        parts.append(f"{dim}={str(label)!r}" if isinstance(label, str) else f"{dim}={label}")
+    return ", ".join(parts) or "the series"
+
+
+def _warn(status: NDArray[np.int8], problems: list[str]) -> None:
+    tally = Counter(Status(flag).name.lower() for flag in status[status != Status.OK])
+    counts = ", ".join(f"{count} {name}" for name, count in tally.items())
+    more = f"; and {len(problems) - _NAMED} more" if len(problems) > _NAMED else ""
+    notify(
+        f"see the result's status ({counts}): {'; '.join(problems[:_NAMED])}{more}", SeriesWarning
+    )

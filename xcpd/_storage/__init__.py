@@ -1,0 +1,1 @@
+"""Writing, resuming and opening results in zarr. docs/storage.md describes the format."""

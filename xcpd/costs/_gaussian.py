@@ -1,0 +1,103 @@
+"""What the costs with a variance share: the ridge that keeps their logarithm finite.
+
+The ridge is added to each variance, never used as a clamp, so that cutting a segment still
+cannot raise its cost. Samples are divided by its root, which makes it 1 in every kernel.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from xcpd._core import arguments
+from xcpd._core.jit import Table, kernel
+from xcpd._core.signal import Signal
+from xcpd._core.types import Floats, Ints
+from xcpd.costs._base import RunningCost
+from xcpd.costs._sums import SUMS, Layout, RunningSums
+
+# The default ridge comes from a channel's first levels, not from the whole, so that data which
+# arrive in pieces can have the same answer.
+_LEVELS = 256
+
+
+@dataclass(frozen=True)
+class GaussianCost(RunningCost):
+    ridge: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.ridge is not None:
+            self._set(ridge=arguments.number("ridge", self.ridge, 0, above=True))
+
+    def _columns(self, channels: int) -> int:
+        return self._parameters(channels)
+
+    def _gauge(self, channels: int) -> "_Ridges | None":
+        return _Ridges(channels) if self.ridge is None else None
+
+    def _sums_of(
+        self,
+        signal: Signal,
+        table_class: Callable[..., Table],
+        pairs: list[tuple[int, int]],
+        *scratch: Floats,
+    ) -> RunningSums:
+        d = signal.channels
+        factors = _Ridges.of(signal) if self.ridge is None else np.full(d, self.ridge**-0.5)
+        products = np.array([(i, j, SUMS + d + k) for k, (i, j) in enumerate(pairs)], np.int64)
+        layout = Layout(signal.first_row(), factors, products)
+        return RunningSums(table_class, layout, d - 2 * float(np.log(factors).sum()), scratch)
+
+
+class _Ridges:
+    def __init__(self, channels: int) -> None:
+        self._levels = np.empty((channels, _LEVELS))
+        self._lengths = np.zeros((channels, _LEVELS), np.int64)
+        self._counts = np.zeros(channels, np.int64)
+
+    @classmethod
+    def of(cls, signal: Signal) -> Floats:
+        ridges = cls(signal.channels)
+        for piece in signal:
+            ridges.add(piece.values)
+            if ridges._counts.min() == _LEVELS:
+                break
+        return ridges.factors()
+
+    def add(self, values: Floats) -> None:
+        _collect_levels(values, self._levels, self._lengths, self._counts)
+
+    def is_settled(self) -> bool:
+        # A channel that has not moved yet costs 0 whatever its ridge turns out to be.
+        return bool(((self._counts == 1) | (self._counts == _LEVELS)).all())
+
+    def factors(self) -> Floats:
+        channels = zip(self._levels, self._lengths, self._counts, strict=True)
+        return 1 / np.array(
+            [_root(levels[:n], lengths[: n - 1]) for levels, lengths, n in channels]
+        )
+
+
+def _root(levels: Floats, lengths: Ints) -> float:
+    """A thousandth of the usual move; on rounded noise, at least half the rounding step."""
+    if len(levels) == 1:
+        return 1.0
+    moves = np.abs(np.diff(levels))
+    root = max(np.median(moves) / 1000, np.median(np.abs(levels)) * 2.0**-50, 1e-300)
+    distinct = np.unique(levels)
+    if len(distinct) < len(levels) and 4 * np.count_nonzero(lengths == 1) >= len(lengths):
+        root = max(root, np.diff(distinct).min() / 2)
+    return float(root)
+
+
+@kernel
+def _collect_levels(values: Floats, levels: Floats, lengths: Ints, counts: Ints) -> None:
+    """Record the successive values of each channel, and for how many samples each is held."""
+    for j in range(len(counts)):
+        for i in range(len(values)):
+            if counts[j] == _LEVELS:
+                break
+            if counts[j] == 0 or values[i, j] != levels[j, counts[j] - 1]:
+                levels[j, counts[j]] = values[i, j]
+                counts[j] += 1
+            lengths[j, counts[j] - 1] += 1

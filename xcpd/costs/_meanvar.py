@@ -1,0 +1,65 @@
+"""Changes in the mean or the variance of each channel."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from xcpd._core.signal import Signal
+from xcpd._core.types import Floats
+from xcpd.costs._gaussian import GaussianCost
+from xcpd.costs._sums import COUNT, SUMS, RunningSums, is_accurate, precise_scatter
+
+
+class MeanVarTable(NamedTuple):
+    high: Floats
+    low: Floats
+
+    def kernel(self, start: int, stop: int) -> float:
+        high = self.high
+        channels = (high.shape[1] - SUMS) // 2
+        count = high[stop, COUNT] - high[start, COUNT]
+        inverse = 1.0 / count
+        product, logarithm = 1.0, 0.0  # one logarithm serves as many channels as will fit
+        for j in range(channels):
+            squares = SUMS + channels + j
+            total = high[stop, SUMS + j] - high[start, SUMS + j]
+            scatter = high[stop, squares] - high[start, squares] - total * total * inverse
+            if not is_accurate(scatter + count, count, high[stop, squares]):
+                scatter = precise_scatter(high, self.low, start, stop, squares, j, j, 1)
+            product *= 1.0 + max(scatter, 0.0) * inverse
+            if product > 1e200:
+                product, logarithm = 1.0, logarithm + math.log(product)
+        return count * (logarithm + math.log(product))
+
+
+@dataclass(frozen=True)
+class MeanVar(GaussianCost):
+    """The Gaussian cost with a mean and a variance for each channel, and no covariances.
+
+    Parameters
+    ----------
+    ridge : float, optional
+        A variance added to every channel's, in the data's units squared. By default each channel
+        has its own: the square of a thousandth of its usual move between samples, or of half its
+        rounding step.
+
+    Examples
+    --------
+    >>> noise = np.random.default_rng(0).normal(size=400)
+    >>> xcpd.detect(noise * np.repeat([1, 20], 200), cost="meanvar").breakpoints
+    array([200])
+    """
+
+    name = "meanvar"
+
+    def _min_size(self, channels: int) -> int:
+        return 2
+
+    def _lag(self, channels: int) -> int:
+        return 8
+
+    def _parameters(self, channels: int) -> int:
+        return 2 * channels
+
+    def _sums(self, signal: Signal) -> RunningSums:
+        return self._sums_of(signal, MeanVarTable, [(j, j) for j in range(signal.channels)])

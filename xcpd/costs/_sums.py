@@ -1,0 +1,160 @@
+"""Running sums of samples and of their products, with one line for each edge.
+
+A segment's scatter is a small difference between large sums. After a step of 1e8 deviations, or
+far into a long series, float64 has no digits left for it. So each sum is kept as a pair of floats.
+A kernel reads only the high parts while `is_accurate` holds, and both parts otherwise.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from xcpd._core import double_double as dd
+from xcpd._core.errors import SeriesError
+from xcpd._core.jit import Table, inline, kernel, subroutine
+from xcpd._core.signal import Piece
+from xcpd._core.types import Floats, Ints
+from xcpd._core.workspace import Buffers
+
+COUNT = 0
+"""The column of the number of samples."""
+SUMS = 1
+"""The first of the columns of each channel's sum. The products follow them."""
+
+
+class Layout(NamedTuple):
+    """What is summed: ``(sample - origin) * factors``, and products of pairs of its channels."""
+
+    origin: Floats
+    factors: Floats
+    products: Ints
+    """A line for each product: its two channels, and the column that it is added to."""
+
+
+class RunningSums:
+    """The lines of the edges seen so far, less those that were discarded."""
+
+    def __init__(
+        self,
+        table_class: Callable[..., Table],
+        layout: Layout,
+        constant_per_sample: float = 0.0,
+        scratch: tuple[Floats, ...] = (),
+    ) -> None:
+        self.layout = layout
+        self.constant_per_sample = constant_per_sample
+        self._table_class, self._scratch = table_class, scratch
+        width = int(layout.products[:, 2].max(initial=len(layout.origin))) + 1
+        self._total = np.zeros((2, width))
+        self._sample = np.empty(len(layout.origin))
+        self._length = 0
+        self.size = 0
+        self.high, self.low = np.empty((2, 0, width))
+        self.rows, self.positions = np.empty((2, 0), np.int64)
+
+    def table(self, high: Floats | None = None, low: Floats | None = None) -> Table:
+        """The table of the present lines, or of lines that were copied out."""
+        if high is None or low is None:
+            high, low = self.high, self.low
+        return self._table_class(high, low, *self._scratch)
+
+    def constant(self) -> float:
+        return self.constant_per_sample * float(self._total[0, COUNT])
+
+    def rounding(self) -> float:
+        return dd.RESOLUTION * float(np.abs(self._total[0, SUMS:]).max())
+
+    def reserve(self, buffers: Buffers, capacity: int, discard: int = 0) -> None:
+        """Make room for so many lines, after dropping the first `discard`."""
+        for name in ("high", "low", "rows", "positions"):
+            setattr(self, name, buffers.moved(getattr(self, name), discard, self.size, capacity))
+        self.size -= discard
+
+    def extend(self, piece: Piece) -> None:
+        """Add a line for each edge of the piece. There must be room."""
+        edges = np.flatnonzero(piece.starts >= 0)
+        lines = slice(self.size, self.size + len(edges))
+        self.rows[lines], self.positions[lines] = self._length + edges, piece.starts[edges]
+        _accumulate(
+            *piece, self.layout, self._sample, self._total, self.high[lines], self.low[lines]
+        )
+        self.size += len(edges)
+        self._length += len(piece.values)
+        # Kernels square the sums, so those must be far from overflow.
+        if not np.abs(self._total[0]).max() < 1e290 / self._length:
+            raise SeriesError(
+                "the values are too large to square; rescale them, and replace any fill value "
+                "with NaN"
+            )
+
+    def close(self) -> None:
+        """Add the line of the edge that follows the signal."""
+        self.high[self.size], self.low[self.size] = self._total
+        self.rows[self.size], self.positions[self.size] = self._length, -1
+        self.size += 1
+
+
+@kernel
+def _accumulate(
+    values: Floats,
+    starts: Ints,
+    layout: Layout,
+    sample: Floats,
+    total: Floats,
+    high: Floats,
+    low: Floats,
+) -> None:
+    origin, factors, products = layout
+    line = 0
+    for i in range(len(values)):
+        if starts[i] >= 0:
+            for column in range(total.shape[1]):
+                high[line, column], low[line, column] = total[0, column], total[1, column]
+            line += 1
+        total[0, COUNT] += 1.0
+        for j in range(len(sample)):
+            sample[j] = (values[i, j] - origin[j]) * factors[j]
+            _add(total, SUMS + j, (sample[j], 0.0))
+        for k in range(len(products)):
+            product = dd.exact_product(sample[products[k, 0]], sample[products[k, 1]])
+            _add(total, products[k, 2], product)
+        for column in range(total.shape[1]):
+            total[0, column], total[1, column] = dd.exact_sum(total[0, column], total[1, column])
+
+
+@inline
+def _add(total: Floats, column: int, term: dd.Pair) -> None:
+    total[0, column], total[1, column] = dd.add((total[0, column], total[1, column]), term)
+
+
+@inline
+def is_accurate(scatter: float, count: float, squares: float) -> bool:
+    """Whether rounding a running sum of `squares` moves a scatter by under 1e-6 variances."""
+    return scatter * 2.0**32 > squares * count
+
+
+@inline
+def _between(high: Floats, low: Floats, start: int, stop: int, column: int) -> dd.Pair:
+    return dd.subtract(
+        (high[stop, column], low[stop, column]), (high[start, column], low[start, column])
+    )
+
+
+@subroutine
+def precise_scatter(
+    high: Floats, low: Floats, start: int, stop: int, column: int, i: int, j: int, terms: int
+) -> float:
+    """The sum of products in a column, taken about the segment's means, to full precision.
+
+    The column holds channel i times channel j, plus i + 1 times j + 1, and so on for `terms`.
+    """
+    count = _between(high, low, start, stop, COUNT)
+    scatter = dd.multiply(count, _between(high, low, start, stop, column))
+    for k in range(terms):
+        first = _between(high, low, start, stop, SUMS + i + k)
+        second = _between(high, low, start, stop, SUMS + j + k)
+        scatter = dd.subtract(scatter, dd.multiply(first, second))
+    value = scatter[0] / count[0]
+    # Equal samples must cost exactly 0, or a search would chase the rounding errors.
+    return value if abs(value) > 16 * dd.RESOLUTION * abs(high[stop, column]) else 0.0

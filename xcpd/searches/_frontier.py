@@ -1,0 +1,88 @@
+"""The buffers of the exact recursion, and the Python loop that drives its kernel."""
+
+import numpy as np
+
+from xcpd._core.jit import Table
+from xcpd._core.types import Floats, Ints
+from xcpd._core.workspace import Buffers
+from xcpd.searches import _tree
+from xcpd.searches._base import Problem
+from xcpd.searches._tree import LEAF, Rules, State
+
+# The kernel returns this often, so that Ctrl-C is heard.
+_EFFORT = 1 << 21
+
+
+class Frontier:
+    BYTES_PER_EDGE = 3 * 8 + 3 * 8 * 2 // LEAF
+
+    def __init__(self, problem: Problem, penalty: float) -> None:
+        cost, signal = problem.cost, problem.signal
+        self.buffers = Buffers(signal.workspace)
+        lag = cost._lag(signal.channels)
+        self._rules = Rules(float(penalty), problem.min_size, lag, cost._prunable)
+        floats, ints = np.empty(0), np.empty(0, np.int64)
+        roots, spans = np.zeros((2, _tree.MAX_ROOTS), np.int64)
+        marks = np.zeros(_tree.MARKS, np.int64)
+        marks[_tree.NEXT] = 1
+        self.state = State(
+            np.zeros(1), np.zeros(1), np.zeros(1, np.int64),
+            floats, ints, ints, roots, spans, marks, np.empty(64),
+        )  # fmt: skip
+
+    @property
+    def solved(self) -> int:
+        return int(self.state.marks[_tree.NEXT])
+
+    @property
+    def evaluations(self) -> int:
+        return int(self.state.marks[_tree.EVALUATIONS])
+
+    def reserve(self, capacity: int, discard: int = 0) -> None:
+        """Make room for so many edges, after dropping the first `discard`, a multiple of LEAF."""
+        state, marks = self.state, self.state.marks
+        edges = discard, self.solved, capacity
+        nodes = discard // LEAF * 2, marks[_tree.TAIL] // LEAF * 2, capacity // LEAF * 2 + 2
+        moved = self.buffers.moved
+        self.state = state._replace(
+            entry=moved(state.entry, *edges),
+            optimum=moved(state.optimum, *edges),
+            previous=moved(state.previous, *edges, minus=discard),
+            floor=moved(state.floor, *nodes),
+            anchor=moved(state.anchor, *nodes, minus=discard),
+            dead_from=moved(state.dead_from, *nodes),
+        )
+        marks[[_tree.NEXT, _tree.ADMITTED, _tree.TAIL, _tree.WINNER]] -= discard
+        state.roots[:] -= nodes[0]
+
+    def advance(self, table: Table, rows: Ints, stop: int, entries: Floats | None = None) -> None:
+        """Solve the edges before `stop`. Segments follow each other, or else these `entries`."""
+        if entries is None:
+            self.state.entry[self.solved : stop] = np.inf
+        else:
+            self.state.entry[:stop] = entries
+        while self.solved < stop:
+            _tree.advance(table, rows, self.state, self._rules, stop, _EFFORT)
+            self.buffers.release()
+
+    def oldest_candidate(self) -> int:
+        return int(_tree.oldest_candidate(self.state, self.state.marks[_tree.WINNER]))
+
+    def common_ancestor(self, settled: int) -> int:
+        """The latest edge on the best path to every candidate, given an earlier such edge."""
+        oldest, meeting = self.oldest_candidate(), -1
+        if oldest <= settled:
+            return settled
+        for first in range(oldest, self.solved, _EFFORT):
+            stop = min(first + _EFFORT, self.solved)
+            meeting = _tree.meet_paths(self.state, settled, oldest, first, stop, meeting)
+            self.buffers.release()
+        return max(meeting, settled)
+
+    def path(self, start: int, stop: int) -> list[int]:
+        """The edges after `start` on the best path to `stop`, which is the last of them."""
+        edges = []
+        while stop > start:
+            edges.append(stop)
+            stop = self.state.previous.item(stop)
+        return edges[::-1]

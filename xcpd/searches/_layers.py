@@ -1,0 +1,52 @@
+"""Dynamic programming over the number of breakpoints."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xcpd.searches._base import Partition, Problem, over_budget, within
+from xcpd.searches._frontier import Frontier
+
+
+class Layers:
+    """The best partition for 0, 1, 2... breakpoints. Each count is one bounded pass."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._optimum = np.full(len(problem.prepared.rows), np.inf)
+        self._optimum[0] = 0.0
+        self._previous: list[NDArray[np.unsignedinteger]] = []
+        self._evaluations = 0
+        self._costs: list[float] = []
+
+    def cost(self, count: int) -> float:
+        while len(self._costs) <= count:
+            self._add_layer()
+        return self._costs[count]
+
+    def partition(self, count: int) -> Partition:
+        self.cost(count)
+        edges = [len(self._optimum) - 1]
+        for previous in self._previous[count:0:-1]:
+            edges.append(int(previous[edges[-1]]))
+        return self._problem.partition(edges[:0:-1], self._evaluations)
+
+    def fewest_within(self, budget: float) -> Partition:
+        counts = range(self._problem.most_breakpoints + 1)
+        for count in counts:
+            if within(self.cost(count), budget):
+                return self.partition(count)
+        raise over_budget(budget, min(self._costs))
+
+    def _add_layer(self) -> None:
+        problem = self._problem
+        table, rows, _, constant, _ = problem.prepared
+        frontier = Frontier(problem, math.inf)
+        frontier.reserve(len(rows))
+        frontier.advance(table, rows, len(rows), self._optimum)
+        self._optimum = frontier.state.optimum
+        self._optimum[0] = np.inf
+        self._previous.append(frontier.state.previous.astype(np.min_scalar_type(len(rows))))
+        self._evaluations += frontier.evaluations
+        self._costs.append(float(self._optimum[-1]) + constant)

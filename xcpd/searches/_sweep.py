@@ -1,0 +1,87 @@
+"""A penalised search that is carried from one piece of a signal to the next."""
+
+import numpy as np
+
+from xcpd._core.signal import Piece
+from xcpd._core.types import Floats, Ints
+from xcpd.costs._base import RunningCost
+from xcpd.searches._base import Partition, Problem, appraise
+from xcpd.searches._frontier import Frontier
+from xcpd.searches._tree import LEAF
+
+
+class Sweep:
+    """Keeps only the edges since the last final breakpoint, so memory follows the regimes.
+
+    Dropping edges renumbers the rest and changes nothing else. So the answer does not depend on
+    how the signal is cut into pieces.
+    """
+
+    def __init__(self, problem: Problem, penalty: float) -> None:
+        assert isinstance(problem.cost, RunningCost)
+        self.sums = problem.cost._sums(problem.signal)
+        self._frontier = Frontier(problem, penalty)
+        self._remaining = problem.signal.length + 1  # at most so many more edges
+        self._settled = 0  # the last final breakpoint
+        self._examined = 0  # the oldest candidate when that was last looked for
+        self._final: list[tuple[Floats, Floats, Ints, Ints]] = []
+
+    def extend(self, piece: Piece) -> None:
+        sums = self.sums
+        self._make_room(len(piece.starts) + 1)
+        self._remaining -= len(piece.starts)
+        sums.extend(piece)
+        self._frontier.advance(sums.table(), sums.rows, sums.size)
+
+    def take_final(self) -> Ints:
+        """The breakpoints that have become final. `finish` will know only the last of them."""
+        self._settle()
+        final = self._take()
+        self._final = [(final[0][-1:], final[1][-1:], final[2][-1:], final[3][-1:])]
+        return final[3][1:]
+
+    def finish(self) -> Partition:
+        sums, frontier = self.sums, self._frontier
+        sums.close()
+        frontier.advance(sums.table(), sums.rows, sums.size)
+        self._finalise(sums.size - 1)
+        high, low, rows, positions = self._take()
+        cost, gains = appraise(sums.table(high, low), np.arange(len(rows)))
+        return Partition(
+            rows[1:-1], positions[1:-1], cost + sums.constant(), gains,
+            sums.rounding(), frontier.evaluations,
+        )  # fmt: skip
+
+    def _take(self) -> tuple[Floats, Floats, Ints, Ints]:
+        high, low, rows, positions = map(np.concatenate, zip(*self._final, strict=True))
+        return high, low, rows, positions
+
+    def _settle(self) -> None:
+        oldest = self._frontier.oldest_candidate()
+        if oldest != self._examined or not self._final:
+            self._finalise(self._frontier.common_ancestor(self._settled))
+            self._examined = oldest
+
+    def _finalise(self, edge: int) -> None:
+        sums = self.sums
+        edges = ([] if self._final else [0]) + self._frontier.path(self._settled, edge)
+        self._final.append(
+            (sums.high[edges], sums.low[edges], sums.rows[edges], sums.positions[edges])
+        )
+        self._settled = edge
+
+    def _make_room(self, edges: int) -> None:
+        sums, frontier, capacity = self.sums, self._frontier, len(self.sums.rows)
+        if sums.size + edges <= capacity:
+            return
+        if sums.size:
+            self._settle()
+        discard = self._settled // LEAF * LEAF
+        kept = sums.size - discard
+        if 2 * kept + edges > capacity:  # otherwise the same lines would be moved too often
+            capacity = max(capacity, min(3 * kept + 3 * edges // 2, kept + self._remaining))
+        frontier.buffers.expect(capacity)
+        sums.reserve(frontier.buffers, capacity, discard)
+        frontier.reserve(capacity, discard)
+        self._settled -= discard
+        self._examined -= discard

@@ -1,0 +1,230 @@
+"""The exact recursion, with bounds that skip whole groups of candidates.
+
+For each edge t in turn it finds the candidate s that minimises ``entry[s] + C(s, t)``. Since
+``C(s, t) >= C(s, a) + C(a, t)``, a group of candidates is bounded by one evaluation:
+
+    min over the group of entry[s] + C(s, t)  >=  floor + C(anchor, t)
+
+where the floor is a lower bound on that minimum at an earlier edge, the anchor. The groups are the
+nodes of a row of binary trees. docs/architecture.md has the whole argument.
+"""
+
+import math
+from typing import NamedTuple
+
+from xcpd._core.jit import Table, inline, kernel, segment_cost, subroutine
+from xcpd._core.types import Floats, Ints
+
+LEAF = 4
+"""Candidates in a leaf. Nodes are numbered in order: leaf i is node 2i, and a node that spans w
+leaves has its children w / 2 to either side. So the trees can grow at one end and be cut at the
+other."""
+MAX_ROOTS = 192
+NEVER = 1 << 62
+
+# The entries of `State.marks`.
+NEXT = 0  # the next edge to solve
+ADMITTED = 1  # the candidates before this one are at least min_size behind
+TAIL = 2  # the candidates from this one on are in no leaf yet
+WINNER = 3
+ROOTS = 4  # how many trees there are
+EVALUATIONS = 5
+MARKS = 6
+
+
+class Rules(NamedTuple):
+    penalty: float
+    """Solving t lowers ``entry[t]`` to its optimum plus this. Infinite for one layer of `opt`."""
+    min_size: int
+    lag: int
+    prune: bool
+
+
+class State(NamedTuple):
+    # For each edge:
+    entry: Floats  # the cost of all that precedes a segment which starts here
+    optimum: Floats
+    previous: Ints
+    # For each node:
+    floor: Floats
+    anchor: Ints
+    dead_from: Ints  # the row from which none of its candidates can win
+    # For each tree, oldest first:
+    roots: Ints
+    spans: Ints
+    # Other:
+    marks: Ints
+    pending: Floats  # scratch: the left child's bound at each depth
+
+
+@kernel
+def advance(table: Table, rows: Ints, state: State, rules: Rules, stop: int, effort: int) -> None:
+    """Solve the edges before `stop`, or as many as `effort` evaluations allow."""
+    entry, marks = state.entry, state.marks
+    t, admitted, winner = marks[NEXT], marks[ADMITTED], marks[WINNER]
+    spent = 0
+    while t < stop and spent < effort:
+        while rows[t] - rows[admitted] >= rules.min_size:
+            admitted += 1
+        best = math.inf
+        if admitted > 0:
+            best = entry[winner] + segment_cost(table, winner, t)
+            best, winner, _ = _scan(table, entry, marks[TAIL], admitted, t, best, winner)
+            spent += 1 + admitted - marks[TAIL]
+            for tree in range(marks[ROOTS] - 1, -1, -1):
+                best, winner, used = _visit(table, rows, state, rules, tree, t, best, winner)
+                spent += used
+            if abs(entry[winner]) > 2.0**32 * rules.penalty > 0:
+                _rebase(state, winner, t)
+                continue
+        state.optimum[t], state.previous[t] = best, winner
+        entry[t] = min(entry[t], best + rules.penalty)
+        while rules.prune and admitted - marks[TAIL] >= LEAF:
+            _close_leaf(state, t, rows[t])
+        t += 1
+    marks[NEXT], marks[ADMITTED], marks[WINNER] = t, admitted, winner
+    marks[EVALUATIONS] += spent
+
+
+@inline
+def _scan(
+    table: Table, entry: Floats, first: int, stop: int, t: int, best: float, winner: int
+) -> tuple[float, int, float]:
+    least = math.inf
+    for s in range(first, stop):
+        value = entry[s] + segment_cost(table, s, t)
+        least = min(least, value)
+        if value < best:
+            best, winner = value, s
+    return best, winner, least
+
+
+@inline
+def _visit(
+    table: Table,
+    rows: Ints,
+    state: State,
+    rules: Rules,
+    tree: int,
+    t: int,
+    best: float,
+    winner: int,
+) -> tuple[float, int, int]:
+    """Walk one tree, opening only the nodes whose bound beats the best so far."""
+    node, span = state.roots[tree], state.spans[tree]
+    depth = turns = spent = 0  # `turns` has a bit for each level: 1 for a right child
+    while True:
+        bound = math.inf
+        if rows[t] < state.dead_from[node]:
+            bound = -math.inf
+            if state.floor[node] > bound and rows[t] - rows[state.anchor[node]] >= rules.lag:
+                bound = state.floor[node] + segment_cost(table, state.anchor[node], t)
+                spent += 1
+            if bound < best and span > 1:
+                span >>= 1
+                node, depth, turns = node - span, depth + 1, turns << 1
+                continue
+            if bound < best:
+                first = node // 2 * LEAF
+                best, winner, bound = _scan(
+                    table, state.entry, first, first + LEAF, t, best, winner
+                )
+                spent += LEAF
+                _anchor(rows, state, rules, node, t, bound)
+            _condemn(rows, state, rules, node, t, bound, best)
+        while turns & 1:
+            node, span, depth, turns = node - span, span << 1, depth - 1, turns >> 1
+            bound = min(bound, state.pending[depth])
+            _anchor(rows, state, rules, node, t, bound)
+            _condemn(rows, state, rules, node, t, bound, best)
+        if depth == 0:
+            return best, winner, spent
+        state.pending[depth - 1] = bound
+        node, turns = node + 2 * span, turns | 1
+
+
+@inline
+def _anchor(rows: Ints, state: State, rules: Rules, node: int, t: int, bound: float) -> None:
+    if state.floor[node] == -math.inf or rows[t] - rows[state.anchor[node]] >= rules.lag:
+        state.floor[node], state.anchor[node] = bound, t
+
+
+@inline
+def _condemn(
+    rows: Ints, state: State, rules: Rules, node: int, t: int, bound: float, best: float
+) -> None:
+    # Candidate t beats this node for good, but may itself be used only min_size later.
+    if bound > min(state.entry[t], best + rules.penalty):
+        state.dead_from[node] = min(state.dead_from[node], rows[t] + rules.min_size)
+
+
+@subroutine
+def _close_leaf(state: State, t: int, row: int) -> None:
+    roots, spans, dead_from = state.roots, state.spans, state.dead_from
+    count = state.marks[ROOTS]
+    node, span = state.marks[TAIL] // LEAF * 2, 1
+    state.marks[TAIL] += LEAF
+    while True:  # merge equal trees like a carry, but leave the oldest a leaf
+        state.floor[node], state.anchor[node], dead_from[node] = -math.inf, t, NEVER
+        if count < 2 or spans[count - 1] != span:
+            break
+        count, node, span = count - 1, node - span, 2 * span
+    roots[count], spans[count] = node, span
+    count += 1
+    # Drop what is dead from the old end. Splitting the oldest tree to get at it costs nothing:
+    # the winner is usually there, so its ancestors would be opened at every step.
+    while count > 0 and (dead_from[roots[0]] <= row or spans[0] > 1):
+        node, half = roots[0], spans[0] // 2
+        if dead_from[node] <= row:
+            count -= 1
+            for i in range(count):
+                roots[i], spans[i] = roots[i + 1], spans[i + 1]
+        else:
+            for i in range(count, 1, -1):
+                roots[i], spans[i] = roots[i - 1], spans[i - 1]
+            roots[0], roots[1], spans[0], spans[1] = node - half, node + half, half, half
+            count += 1
+            for child in (node - half, node + half):
+                dead_from[child] = min(dead_from[child], dead_from[node])
+    state.marks[ROOTS] = count
+
+
+@inline
+def oldest_candidate(state: State, winner: int) -> int:
+    oldest = state.roots[0] // 2 * LEAF if state.marks[ROOTS] else state.marks[TAIL]
+    return min(oldest, winner)
+
+
+@subroutine
+def _rebase(state: State, winner: int, t: int) -> None:
+    """Count from the winner on, or one huge outlier would leave no digits for what follows it."""
+    oldest, base = oldest_candidate(state, winner), state.entry[winner]
+    for s in range(oldest, t):
+        state.entry[s] -= base
+    for node in range(oldest // LEAF * 2, state.marks[TAIL] // LEAF * 2):
+        state.floor[node] = -math.inf
+
+
+@kernel
+def meet_paths(state: State, settled: int, oldest: int, first: int, stop: int, meeting: int) -> int:
+    """The latest edge on the best paths to `meeting` and to the candidates from `first` to `stop`.
+
+    All paths are known to pass through `settled`, and `oldest` is the first candidate of all.
+    `meeting` is -1 at first.
+    """
+    previous = state.previous
+    latest = -1
+    for s in range(first, stop):
+        if state.entry[s] == math.inf or previous[s] >= oldest:
+            continue  # it has no path, or one through another candidate
+        if meeting < 0:
+            meeting = s
+        elif previous[s] != latest:
+            other = latest = previous[s]
+            while other != meeting and min(other, meeting) > settled:
+                if other > meeting:
+                    other = previous[other]
+                else:
+                    meeting = previous[meeting]
+            meeting = min(other, meeting)
+    return meeting
