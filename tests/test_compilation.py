@@ -86,7 +86,7 @@ class Quadratic(xcpd.costs.L2):
 xcpd.detect([0, 1, 2], penalty=1)
 try:
     print("searching", flush=True)
-    xcpd.detect(np.zeros(2_000_000), cost=Quadratic(), penalty=1)  # hours
+    xcpd.detect(np.zeros(2_000_000), cost=Quadratic(), penalty=1, time_limit=None)  # hours
 except KeyboardInterrupt:
     print("heard")
 """

@@ -91,7 +91,7 @@ def test_a_regime_longer_than_the_budget_is_kept_on_disk(tmp_path):
 
 def test_a_method_that_cannot_fit_says_so_before_starting():
     signal = xr.DataArray(da.zeros((10**8, 6), chunks=(10**6, 6)), dims=("time", "channel"))
-    with nothing_computed(), pytest.raises(ValueError, match=r"needs .* GiB.*a penalty is carried"):
+    with nothing_computed(), pytest.raises(ValueError, match=r"needs .* MB.*a penalty is carried"):
         signal.cpd.segment(n_breakpoints=5, memory="256MB")
 
 

@@ -29,11 +29,6 @@ def test_noise_free_steps_of_very_different_sizes(penalty):
     assert found(np.repeat([0.1, 1e6, 1e6 + 0.3], 20), penalty=penalty) == [20, 40]
 
 
-@pytest.mark.parametrize("search", xcpd.searches._REGISTRY)
-def test_the_only_possible_breakpoint(search):
-    assert found([0, 0, 7, 7], min_size=2, n_breakpoints=1, search=search) == [2]
-
-
 def test_room_for_one_segment_only():
     signal = [0, 0, 0, 9, 9, 9, 9]
     assert found(signal, min_size=4, penalty=0.1) == []

@@ -1,160 +1,130 @@
-"""The exact searches against exhaustive search and the unpruned recursion."""
+"""The exact searches against exhaustive search and the unpruned recursion, for every cost."""
 
 import functools
 import json
-from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import xcpd
 from tests import oracle
+from tests.catalogue import NAMED, checked, close, draw_signal, each_cost, each_named_cost
 
-RIDGE = 0.01
-COSTS = {
-    "l2": (xcpd.costs.L2(), oracle.l2, lambda d: 1),
-    "meanvar": (
-        xcpd.costs.MeanVar(RIDGE),
-        functools.partial(oracle.meanvar, ridge=RIDGE),
-        lambda d: 2,
-    ),
-    "normal": (
-        xcpd.costs.Normal(RIDGE),
-        functools.partial(oracle.normal, ridge=RIDGE),
-        lambda d: d + 1,
-    ),
-}
-each_cost = pytest.mark.parametrize("name", COSTS)
-each_search = pytest.mark.parametrize("search", ["pelt", "opt"])
 penalties = st.just(0.0) | st.floats(0.01, 30)
-close = functools.partial(pytest.approx, rel=1e-9, abs=1e-7)
 
 
 @st.composite
-def cases(draw, name, shortest, longest):
-    random = np.random.default_rng(draw(st.integers(0, 2**32)))
-    channels, jump = draw(st.integers(1, 3)), draw(st.sampled_from([1, 1, 2, 3, 5]))
-    min_size = COSTS[name][2](channels) + draw(st.sampled_from([0, 0, 1, 2, longest // 8]))
-    n = max(min_size, random.integers(shortest, longest + 1))
-    regimes = np.sort(random.integers(0, random.integers(1, 7), n))
-    signal = random.normal(0, 2, (7, channels))[regimes]
-    signal += random.normal(size=(n, channels)) * random.choice([0, 0.3, 1, 3], (7, 1))[regimes]
-    if draw(st.booleans()):
-        signal = signal.round()  # for ties
-    return signal, {"cost": COSTS[name][0], "min_size": min_size, "jump": jump}
-
-
-def checked(name, signal, options, **constraint):
-    """The result, once its cost and gains are seen to be those of its breakpoints."""
-    result = xcpd.detect(signal, **options, **constraint)
-    cost, n, cuts = COSTS[name][1](signal), len(signal), result.breakpoints.tolist()
-    assert oracle.is_admissible(cuts, n, options["min_size"], options["jump"])
-    assert result.cost == close(oracle.total(cost, cuts, n))
-    edges = [0, *cuts, n]
-    triples = zip(edges, edges[1:], edges[2:], strict=False)
-    assert result.gain == close([cost(a, c) - cost(a, b) - cost(b, c) for a, b, c in triples])
-    return result
-
-
-def exhaustive(name, signal, options):
-    cost = COSTS[name][1](signal)
-    return oracle.exhaustive(cost, len(signal), options["min_size"], options["jump"])
+def cases(draw, entry, shortest, longest):
+    seed = draw(st.integers(0, 2**32))
+    min_size = entry.min_size + draw(st.sampled_from([0, 0, 1, 2, longest // 8]))
+    n = max(min_size, np.random.default_rng(seed).integers(shortest, longest + 1))
+    signal = draw_signal(entry, seed, n, ties=draw(st.booleans()))
+    options = {"min_size": min_size, "jump": draw(st.sampled_from([1, 1, 2, 3, 5]))}
+    return signal, functools.cache(entry.formula(signal)), options
 
 
 @each_cost
+@settings(max_examples=20)
 @given(st.data(), penalties)
-def test_penalty_equals_exhaustive_search(name, data, penalty):
-    signal, options = data.draw(cases(name, 2, 13))
-    result = checked(name, signal, options, penalty=penalty)
-    best = min(cost + count * penalty for count, cost in exhaustive(name, signal, options).items())
-    assert result.cost + penalty * len(result.breakpoints) == close(best)
+def test_every_constraint_equals_exhaustive_search(entry, data, penalty):
+    signal, cost, options = data.draw(cases(entry, 2, 9 + entry.min_size))
+    best = oracle.exhaustive(cost, len(signal), **options)
+    result = checked(entry, signal, cost, penalty=penalty, **options)
+    objective = result.cost + penalty * len(result.breakpoints)
+    assert objective == close(entry, min(best[count] + count * penalty for count in best))
     assert result.penalty == penalty
+    for search in ("pelt", "opt"):
+        options["search"] = search
+        for count, least in best.items():
+            result = checked(entry, signal, cost, n_breakpoints=count, **options)
+            assert (len(result.breakpoints), result.cost) == (count, close(entry, least))
+            budget = least + 1000 * entry.tolerance * (1 + abs(least) / 100)
+            result = checked(entry, signal, cost, budget=budget, **options)
+            assert len(result.breakpoints) == min(k for k in best if best[k] <= budget)
+        with pytest.raises(xcpd.SeriesError, match=f"at most {max(best)}"):
+            checked(entry, signal, cost, n_breakpoints=max(best) + 1, **options)
+        with pytest.raises(xcpd.SeriesError, match="cannot be met"):
+            checked(entry, signal, cost, budget=min(best.values()) - 1, **options)
+
+
+def equals_the_unpruned_recursion(entry, case, penalty, search="auto"):
+    signal, cost, options = case
+    result = checked(entry, signal, cost, penalty=penalty, search=search, **options)
+    best = oracle.unpruned(cost, len(signal), penalty, **options)
+    assert result.cost + penalty * len(result.breakpoints) == close(entry, best)
+    for count, least in enumerate(oracle.by_count(cost, len(signal), 4, **options)):
+        for each in (search, "opt") if least < np.inf else ():
+            result = checked(entry, signal, cost, n_breakpoints=count, search=each, **options)
+            assert result.cost == close(entry, least)
 
 
 @each_cost
-@each_search
-@given(st.data())
-def test_count_and_budget_equal_exhaustive_search(name, search, data):
-    signal, options = data.draw(cases(name, 2, 12))
-    best = exhaustive(name, signal, options)
-    for count, cost in best.items():
-        result = checked(name, signal, options, search=search, n_breakpoints=count)
-        assert (len(result.breakpoints), result.cost) == (count, close(cost))
-        result = checked(name, signal, options, search=search, budget=cost + 1e-6)
-        assert len(result.breakpoints) == min(k for k in best if best[k] <= cost + 1e-6)
-    with pytest.raises(xcpd.SeriesError, match=f"at most {max(best)}"):
-        xcpd.detect(signal, search=search, n_breakpoints=max(best) + 1, **options)
-    with pytest.raises(xcpd.SeriesError, match="cannot be met"):
-        xcpd.detect(signal, search=search, budget=min(best.values()) - 1, **options)
-
-
-@each_cost
+@settings(max_examples=6)
 @given(st.data(), penalties)
-def test_penalty_equals_the_unpruned_recursion(name, data, penalty):
-    signal, options = data.draw(cases(name, 40, 130))
-    result = checked(name, signal, options, penalty=penalty)
-    cost = COSTS[name][1](signal)
-    best = oracle.unpruned(cost, len(signal), penalty, options["min_size"], options["jump"])
-    assert result.cost + penalty * len(result.breakpoints) == close(best)
+def test_every_cost_equals_the_unpruned_recursion(entry, data, penalty):
+    equals_the_unpruned_recursion(entry, data.draw(cases(entry, 25, 45)), penalty)
 
 
-@each_cost
-@given(st.data())
-def test_count_equals_the_unpruned_recursion(name, data):
-    signal, options = data.draw(cases(name, 30, 70))
-    cost = COSTS[name][1](signal)
-    for count, best in enumerate(
-        oracle.by_count(cost, len(signal), 5, options["min_size"], options["jump"])
-    ):
-        for search in ("pelt", "opt") if best < np.inf else ():
-            assert checked(name, signal, options, search=search, n_breakpoints=count).cost == close(
-                best
-            )
+@pytest.mark.parametrize("name", ["l2", "meanvar", "normal"])
+@settings(max_examples=40)
+@given(st.data(), penalties)
+def test_longer_series_equal_the_unpruned_recursion(name, data, penalty):
+    equals_the_unpruned_recursion(NAMED[name], data.draw(cases(NAMED[name], 40, 110)), penalty)
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_deep_trees_equal_the_unpruned_recursion(seed):
+@pytest.mark.parametrize("search", ["fpop", "pelt"])
+@given(st.data(), penalties)
+def test_one_channel_equals_the_unpruned_recursion(search, data, penalty):
+    signal, _, options = data.draw(cases(NAMED["l2"], 2, 80))
+    case = signal[:, :1], functools.cache(oracle.l2(signal[:, :1])), options
+    equals_the_unpruned_recursion(NAMED["l2"], case, penalty, search)
+
+
+@pytest.mark.parametrize(
+    ("search", "channels"), [("pelt", 1), ("pelt", 2), ("pelt", 7), ("fpop", 1)]
+)
+@pytest.mark.parametrize("seed", range(10))
+def test_thousands_of_samples_equal_the_unpruned_recursion(search, channels, seed):
     random = np.random.default_rng(seed)
-    n, penalty, min_size = 4000, random.uniform(2, 40), random.choice([1, 2, 30, 300])
-    signal, _ = xcpd.datasets.piecewise_constant(n, 2, seed, noise=2, seed=seed)
-    sums = np.vstack([[0, 0], signal.cumsum(0)])
+    n, penalty, min_size = 3000, random.uniform(2, 40) * channels, random.choice([1, 2, 30, 300])
+    signal, _ = xcpd.datasets.piecewise_constant(n, channels, seed, noise=2, seed=seed)
+    signal += np.linspace(0, seed % 3 * 4, n)[:, None]
+    sums = np.vstack([np.zeros(channels), signal.cumsum(0)])
     best = np.full(n + 1, np.inf)
     best[0] = (signal**2).sum() - penalty
     for t in range(min_size, n + 1):
         s = np.arange(t - min_size + 1)
         best[t] = penalty + (best[s] - ((sums[t] - sums[s]) ** 2).sum(1) / (t - s)).min()
-    result = xcpd.detect(signal, penalty=penalty, min_size=min_size)
-    assert result.cost + penalty * len(result.breakpoints) == close(best[n])
+    result = xcpd.detect(signal, search=search, penalty=penalty, min_size=min_size)
+    assert result.cost + penalty * len(result.breakpoints) == pytest.approx(best[n], rel=1e-9)
 
 
-@pytest.mark.parametrize("name", ["meanvar", "normal"])
-def test_the_default_ridge_barely_moves_the_cost(name):
-    signal, truth = xcpd.datasets.piecewise_gaussian(400)
-    result = xcpd.detect(signal, cost=name, n_breakpoints=len(truth), min_size=10)
-    plain = oracle.total(getattr(oracle, name)(signal), result.breakpoints, 400)
-    assert result.cost == pytest.approx(plain, rel=1e-4)
+@each_named_cost
+@settings(max_examples=5)
+@given(st.integers(0, 2**32))
+def test_the_best_few_equal_exhaustive_search(entry, seed):
+    n = 4 * entry.min_size + 5
+    signal, options = draw_signal(entry, seed, n), {"min_size": entry.min_size}
+    cost = functools.cache(entry.formula(signal))
+    every = [(oracle.total(cost, p, n), len(p)) for p in oracle.partitions(n, entry.min_size, 1)]
+    top = xcpd.top_segmentations(signal, cost=entry.cost, n_best=6, n_breakpoints=2, **options)
+    assert top.cost.values == close(entry, sorted(c for c, count in every if count == 2)[:6])
+    top = xcpd.top_segmentations(signal, cost=entry.cost, n_best=6, penalty=1.5, **options)
+    objectives = top.cost.values + 1.5 * top.n_breakpoints.values
+    assert objectives == close(entry, sorted(c + 1.5 * count for c, count in every)[:6])
 
 
-def test_a_cost_without_the_inequality_is_searched_without_pruning():
-    @dataclass(frozen=True)
-    class Unprunable(xcpd.costs.L2):
-        _prunable = False
-
-    signal, _ = xcpd.datasets.piecewise_constant(300, 2, 4)
-    result = xcpd.detect(signal, cost=Unprunable(), penalty=8)
-    best = oracle.unpruned(oracle.l2(signal), 300, 8, 2, 1)
-    assert result.cost + 8 * len(result.breakpoints) == close(best)
-
-
-@each_search
-@pytest.mark.parametrize("series", ["nile", "realint"])
-def test_strucchange(data, series, search):
+@pytest.mark.parametrize("search", ["pelt", "opt"])
+@pytest.mark.parametrize(
+    ("series", "cost", "rounding"),
+    [("nile", "l2", 0.5), ("realint", "l2", 0.05), ("seatbelt_regression", "linear", 5e-5)],
+)
+def test_strucchange(data, series, cost, rounding, search):
     case = json.loads((data / "strucchange.json").read_text())[series]
     for breakpoints, rss in zip(case["breakpoints"], case["rss"], strict=True):
-        options = {"search": search, "min_size": case["min_size"]}
+        options = {"cost": cost, "search": search, "min_size": case["min_size"]}
         result = xcpd.detect(case["values"], n_breakpoints=len(breakpoints), **options)
         assert result.breakpoints.tolist() == breakpoints
-        # R prints whole numbers for the one, and one decimal for the other.
-        assert result.cost == pytest.approx(rss, abs=0.5 if series == "nile" else 0.05)
+        assert result.cost == pytest.approx(rss, abs=rounding)

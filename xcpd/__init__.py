@@ -1,11 +1,12 @@
 """Exact offline change point detection for whole sensor archives, in xarray."""
 
-from xcpd import costs, datasets, features, penalties, searches
+from xcpd import costs, datasets, features, metrics, penalties, searches
 from xcpd._core.errors import SeriesError, SeriesWarning
 from xcpd._engine.detect import detect
 from xcpd._engine.pipeline import Detection
 from xcpd._engine.stream import Stream
 from xcpd._front import accessor as _accessor  # noqa: F401 (it registers .cpd)
+from xcpd._labelled.analyses import cost_by_count, penalty_path, top_segmentations, window_score
 from xcpd._labelled.segment import plan, segment
 from xcpd._parallel.plan import Plan
 from xcpd._storage.read import open_segmentation
@@ -18,13 +19,18 @@ __all__ = [
     "SeriesWarning",
     "Stream",
     "__version__",
+    "cost_by_count",
     "costs",
     "datasets",
     "detect",
     "features",
+    "metrics",
     "open_segmentation",
     "penalties",
+    "penalty_path",
     "plan",
     "searches",
     "segment",
+    "top_segmentations",
+    "window_score",
 ]

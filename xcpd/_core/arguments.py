@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 T = TypeVar("T")
 
@@ -76,8 +77,6 @@ def is_duration(given: object) -> bool:
 
 
 def seconds(name: str, given: Any) -> float:
-    import pandas as pd  # only for its parser, which xarray has loaded already
-
     problem = f"{name} must be a number of samples or a positive duration such as '2s'"
     try:
         # pandas reads a bare number as nanoseconds.

@@ -31,9 +31,14 @@ def _source_digest() -> str:
 
 
 def _is_ours(argument: Any) -> bool:
-    """The digest does not cover a user's table class, so its code must not be cached."""
+    """The digest does not cover a table made around a user's function, so that is never cached."""
     table_class = getattr(argument, "instance_class", None)
-    return table_class is None or table_class.__module__.startswith("xcpd.")
+    if table_class is None:
+        return True
+    fixed = (
+        table_class.__module__.startswith("xcpd.") and "<locals>" not in table_class.__qualname__
+    )
+    return fixed and all(map(_is_ours, argument))
 
 
 class _Entries:

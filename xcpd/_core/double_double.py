@@ -61,3 +61,9 @@ def subtract(a: Pair, b: Pair) -> Pair:
 def multiply(a: Pair, b: Pair) -> Pair:
     high, low = exact_product(a[0], b[0])
     return high, low + (a[0] * b[1] + a[1] * b[0])
+
+
+@inline
+def divide(a: Pair, b: Pair) -> Pair:
+    first = a[0] / b[0]
+    return exact_sum(first, subtract(a, multiply((first, 0.0), b))[0] / b[0])

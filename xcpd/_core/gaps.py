@@ -11,7 +11,6 @@ from xcpd._core.errors import MissingValueError, SeriesError, Status
 from xcpd._core.recording import Recording
 from xcpd._core.signal import Piece, Signal
 from xcpd._core.types import Bools, Floats, Ints
-from xcpd._core.workspace import Workspace
 
 
 class Survey(NamedTuple):
@@ -39,16 +38,17 @@ def survey(recording: Recording, *, allow_missing: bool) -> Survey:
         if not present.all():
             refuse(values, start, allow_missing)
             complete = False
-            if (bits := np.packbits(~present.any(axis=1))).any():
+            if (bits := np.packbits(~present[:, : recording.main].any(axis=1))).any():
                 blank = np.zeros(-(-recording.stop // 8), np.uint8) if blank is None else blank
                 blank[start // 8 : start // 8 + len(bits)] = bits
             limits = np.array([present.argmax(0), len(values) - 1 - present[::-1].argmax(0)])
         end_values.append(values[limits, channels])
         ends.append(np.where(present[limits, channels], start + limits, -1))
     known = np.array(ends, np.int64).reshape(len(ends), 2, len(channels))
-    if not (known >= 0).any():
+    main = known[..., : recording.main]
+    if not (main >= 0).any():
         raise SeriesError("the series has no values", Status.EMPTY)
-    first, last = int(known[known >= 0].min()), int(known.max())
+    first, last = int(main[main >= 0].min()), int(main.max())
     live = np.asarray((known >= 0).any(axis=(0, 1)))
     return Survey(live, first, last + 1, complete, blank, known, np.array(end_values))
 
@@ -67,9 +67,11 @@ def refuse(values: Floats, start: int, allow_missing: bool) -> None:
 
 
 def trim(recording: Recording, found: Survey) -> Recording:
-    """Without the padding and the dead channels."""
+    """Without the padding and the dead channels. A dead covariate keeps its place, as zeros."""
     if not found.live.all():
-        recording = recording.mapped(lambda values: values[:, found.live], int(found.live.sum()))
+        kept = found.live | (np.arange(recording.channels) >= recording.main)
+        live = found.live[kept]
+        recording = recording.mapped(lambda v: np.where(live, v[:, kept], 0), len(live))
     return replace(recording, start=found.start, stop=found.stop)
 
 
@@ -96,41 +98,60 @@ def interpolate(recording: Recording, found: Survey) -> Recording:
     return replace(recording, read=read)
 
 
-Rows = Callable[[], Iterable[tuple[Floats, Ints]]]
-"""Yields rows, which may hold NaN, and the position in the input at which each begins."""
+def omit(rows: Callable[[], Iterable[tuple[Floats, Ints]]], like: Recording, jump: int) -> Signal:
+    """The complete rows. A breakpoint in a gap goes on the gap's last multiple of `jump`.
 
-
-def samples(recording: Recording) -> Rows:
-    def rows() -> Iterator[tuple[Floats, Ints]]:
-        for start, values in recording.windows():
-            yield values, np.arange(start, start + len(values))
-
-    return rows
-
-
-def omit(rows: Rows, channels: int, jump: int, workspace: Workspace) -> Signal:
-    """The complete rows. A breakpoint in a gap goes on the gap's last multiple of `jump`."""
+    `rows` yields values laid out as in `like`, and the position in the input of each.
+    """
 
     def pieces() -> Iterator[Piece]:
         latest = -1
         for values, positions in rows():
-            missing = np.isnan(values)
-            if missing.any():
-                complete = ~missing.any(axis=1)
-                values, positions = values[complete], positions[complete]
-            if len(positions):
-                yield Piece(values, starts_of(positions, latest, jump))
-                latest = int(positions[-1])
+            piece = complete_piece(values, positions, like, latest, jump)
+            if len(piece.starts):
+                yield piece
+                latest = int(piece.positions[-1])
 
-    signal = Signal(pieces, 0, channels, workspace)
-    if workspace.resident:
-        signal = signal.kept()
-    return replace(signal, length=sum(len(piece.starts) for piece in signal))
+    return Signal(pieces, 0, like.main, like.workspace).counted()
 
 
-def starts_of(positions: Ints, latest: int, jump: int) -> Ints:
+def complete_samples(recording: Recording, jump: int) -> Signal:
+    def rows() -> Iterator[tuple[Floats, Ints]]:
+        for start, values in recording.windows():
+            yield values, np.arange(start, start + len(values))
+
+    signal = omit(rows, recording, jump)
+    if not signal.length:
+        raise SeriesError(
+            "no sample has a value on every channel; use missing='interpolate', or fewer channels",
+            Status.EMPTY,
+        )
+    return signal
+
+
+def complete_piece(
+    values: Floats, positions: Ints, like: Recording, latest: int, jump: int
+) -> Piece:
+    """A sample whose weight is 0 counts as missing."""
+    missing = np.isnan(values)
+    if like.weighted:
+        if (negative := values[:, -1] < 0).any():
+            raise SeriesError(f"the weight of sample {positions[negative.argmax()]} is negative")
+        missing[:, -1] |= values[:, -1] == 0
+    if missing.any():
+        complete = ~missing.any(axis=1)
+        values, positions = values[complete], positions[complete]
+    first_weight = like.channels - like.weighted
+    main, covariates, weights = (
+        np.ascontiguousarray(values[:, columns])
+        for columns in (slice(like.main), slice(like.main, first_weight), slice(first_weight, None))
+    )
+    return Piece(main, _starts_of(positions, latest, jump), positions, covariates, weights)
+
+
+def _starts_of(positions: Ints, latest: int, jump: int) -> Ints:
     """`Piece.starts` for rows at these positions, which follow a row at `latest` (-1: none)."""
     if jump == 1:
         return positions
     multiples = positions - positions % jump
-    return np.where(multiples > np.concatenate([[latest], positions[:-1]]), multiples, -1)
+    return np.where(multiples > np.concatenate([[latest], positions])[:-1], multiples, -1)

@@ -5,6 +5,7 @@ Kernels are serial and release the GIL, because Dask supplies all parallelism. T
 would simplify away the error terms of `xcpd._core.double_double`.
 """
 
+import itertools
 from collections.abc import Callable
 from typing import Any, Protocol, TypeVar, cast
 
@@ -18,6 +19,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Kernels never allocate: their callers pass every buffer. So they can do without reference
 # counting, whose atomic operations would cost more than a cost evaluation.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_serial_numbers = itertools.count()
 
 
 def kernel(function: F) -> F:
@@ -45,11 +47,56 @@ class Table(Protocol):
         """The cost of the samples between two edges, given by their numbers."""
 
 
+def _dispatched(*methods: str) -> Callable[[F], F]:
+    """Compile a call as the first of these methods that the table has, inlined."""
+
+    def register(function: F) -> F:
+        def choose(table: Any, start: Any, stop: Any) -> Any:
+            found = (getattr(table.instance_class, name, None) for name in methods)
+            return next(filter(None, found), lambda table, start, stop: None)
+
+        overload(function, jit_options={**_OPTIONS, "forceinline": True}, strict=False)(choose)
+        return function
+
+    return register
+
+
+@_dispatched("kernel")
 def segment_cost(table: Table, start: int, stop: int) -> float:
-    """Evaluate a table's kernel. In compiled code the table's class selects it, at no cost."""
     return table.kernel(start, stop)
 
 
-@overload(segment_cost, jit_options={**_OPTIONS, "forceinline": True}, strict=False)
-def _segment_cost(table: Any, start: Any, stop: Any) -> Any:
-    return table.instance_class.kernel
+@_dispatched("growth", "kernel")
+def least_growth(table: Table, start: int, stop: int) -> float:
+    """The least by which a segment's cost rises when its end moves from `start` to `stop`."""
+    return getattr(table, "growth", table.kernel)(start, stop)
+
+
+@_dispatched("focus")
+def focus(table: Table, start: int, stop: int) -> None:
+    """Tell a table that keeps a moving window that the next segments lie within these edges."""
+    if hasattr(table, "focus"):
+        table.focus(start, stop)
+
+
+def compile_function(function: Callable[..., Any], what: str, *example: Any) -> Any:
+    """A user's function, compiled for arguments like these."""
+    compiled = function if is_jitted(function) else numba.njit(error_model="numpy")(function)
+    try:
+        compiled(*example)
+    except numba.core.errors.NumbaError as error:
+        raise TypeError(
+            f"Numba cannot compile {what}; keep to numbers, arrays, math and NumPy in it"
+        ) from error
+    return compiled
+
+
+def is_compiled(function: Any) -> bool:
+    return bool(is_jitted(function))
+
+
+def named_apart(table_class: type) -> Any:
+    """For a table class made at run time. Compiled code is linked by the names of its arguments'
+    types, so two classes of one name would run each other's kernel."""
+    table_class.__name__ += str(next(_serial_numbers))
+    return table_class

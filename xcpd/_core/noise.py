@@ -22,15 +22,15 @@ class Noise(NamedTuple):
     """Of each channel. Never zero: a constant channel has 1."""
     varies: np.ndarray
     """Whether each channel takes more than one value."""
-    correlation: Floats
-    """Between the channels' moves. A constant channel has zeros."""
+    flickers: np.ndarray
+    """Whether each channel has noise."""
+    overlap: float
+    """The largest eigenvalue of the moves' correlation: 1 for independent channels."""
+    copies: int
+    """The size of the largest group of channels that repeat each other."""
 
-    def copies(self) -> int:
-        """The size of the largest group of channels that repeat each other."""
-        return max(1, int((np.abs(self.correlation) > 0.999).sum(axis=1).max()))
 
-
-def flickers(moves: Floats) -> bool:
+def _flickers(moves: Floats) -> bool:
     """Whether a channel has noise, rather than levels that it holds exactly.
 
     Noise, however coarsely rounded, often leaves a value straight after taking it.
@@ -47,14 +47,24 @@ def measure_noise(signal: Signal) -> Noise:
         # The floor keeps scaled values far from overflow when the tails of a pulse underflow.
         deviation[j] = max(_deviation(moves[j], extent[j]), extent[j] * 2.0**-60, 1e-300)
     clipped = np.clip(moves / deviation[:, None], -_STEP, _STEP)
-    products = np.einsum("it,jt->ij", clipped, clipped)
-    norms = np.sqrt(np.maximum(np.diag(products), 1e-300))
-    return Noise(deviation, varies, products / np.outer(norms, norms))
+    clipped /= np.sqrt(np.maximum(np.square(clipped).sum(axis=1, keepdims=True), 1e-300))
+    flickers = np.array([_flickers(channel) for channel in moves])
+    return Noise(deviation, varies, flickers, *_dependence(clipped))
+
+
+def _dependence(directions: Floats) -> tuple[float, int]:
+    if len(directions) == 1 or not directions.size:
+        return 1.0, 1
+    narrow = directions if len(directions) <= directions.shape[1] else directions.T
+    overlap = np.linalg.eigvalsh(narrow @ narrow.T)[-1]
+    blocks = np.split(directions, range(256, len(directions), 256))
+    copies = max((np.abs(block @ directions.T) > 0.999).sum(axis=1).max() for block in blocks)
+    return max(1.0, float(overlap)), max(1, int(copies))
 
 
 def _deviation(moves: Floats, extent: float) -> float:
     sizes = np.abs(moves[moves != 0])
-    if not flickers(moves):
+    if not _flickers(moves):
         return float(sizes.min(initial=extent)) / 10  # so that the least step stands out
     median = float(np.median(sizes))
     usual = sizes[sizes <= _STEP * median] / median

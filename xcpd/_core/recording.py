@@ -21,6 +21,13 @@ class Recording:
     stop: int
     channels: int
     workspace: Workspace = Workspace()
+    extras: int = 0
+    """So many of the last channels are not segmented: covariates, then the weights if any."""
+    weighted: bool = False
+
+    @property
+    def main(self) -> int:
+        return self.channels - self.extras
 
     @classmethod
     def of(cls, array: NDArray[Any], workspace: Workspace = Workspace()) -> "Recording":

@@ -4,9 +4,9 @@ Every step carries its state from one piece to the next and takes the rows in or
 arithmetic is the same, bit for bit, wherever the pieces are cut and wherever they come from.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,17 +15,35 @@ from xcpd._core.workspace import Workspace
 
 
 class Piece(NamedTuple):
-    """Consecutive rows of a signal."""
+    """Consecutive rows of a signal. Its arrays are finite and C-contiguous."""
 
     values: Floats
-    """``(rows, channels)``, finite and C-contiguous."""
+    """``(rows, channels)``."""
     starts: Ints
     """For each row, the position in the input of a breakpoint just before it; -1 for none."""
+    positions: Ints
+    """Each row's own position in the input."""
+    covariates: Floats
+    """``(rows, any number)``."""
+    weights: Floats
+    """``(rows, 1)``, or ``(rows, 0)`` if they are all 1."""
+
+    @classmethod
+    def joined(cls, pieces: Iterable["Piece"]) -> "Piece":
+        return cls(*map(np.concatenate, zip(*pieces, strict=True)))
+
+    def take(self, rows: Any) -> "Piece":
+        return Piece(*(np.ascontiguousarray(array[rows]) for array in self))
+
+    def edges(self, *, first: bool) -> Ints:
+        """The rows before which a segment may start. The signal's first row always is one."""
+        edges = np.flatnonzero(self.starts >= 0)
+        return np.concatenate([[0], edges]) if first and self.starts[0] < 0 else edges
 
 
 @dataclass(frozen=True)
 class Signal:
-    """What a cost sees: complete samples, or frames of features."""
+    """What a cost sees: complete samples, or frames of features. No piece is empty."""
 
     pieces: Callable[[], Iterable[Piece]]
     length: int
@@ -33,33 +51,73 @@ class Signal:
     workspace: Workspace = Workspace()
     step: int = 1
     """Samples of the input for each row."""
+    origin: Floats | None = None
+    """For a later part of a stream: the first row of the whole."""
     typical_change: float | None = None
     """For features: the gain, per unit of log(length), below which a change is only texture."""
 
     def __iter__(self) -> Iterator[Piece]:
         return iter(self.pieces())
 
-    def mapped(self, function: Callable[[Floats], Floats], channels: int | None = None) -> "Signal":
-        """Apply a function, which treats each row on its own, whenever the signal is read."""
+    def holding(self, pieces: Sequence[Piece]) -> "Signal":
+        """A signal like this one, made of these pieces."""
+        return replace(self, pieces=lambda: pieces, length=sum(len(p.starts) for p in pieces))
+
+    def edited(self, edit: Callable[[Piece, int], Piece]) -> "Signal":
+        """Apply ``edit(piece, its first row)`` whenever the signal is read."""
 
         def pieces() -> Iterator[Piece]:
+            row = 0
             for piece in self:
-                yield piece._replace(values=np.ascontiguousarray(function(piece.values)))
+                if len((edited := edit(piece, row)).starts):
+                    yield edited
+                row += len(piece.starts)
 
-        return replace(self, pieces=pieces, channels=channels or self.channels)
+        return replace(self, pieces=pieces)
+
+    def mapped(self, function: Callable[[Floats], Floats], channels: int | None = None) -> "Signal":
+        """Apply a function to the values. It must treat each row on its own."""
+        signal = self.edited(
+            lambda p, _: p._replace(values=np.ascontiguousarray(function(p.values)))
+        )
+        return replace(signal, channels=channels or self.channels)
+
+    def selected(self, keep: Callable[[Ints], Any]) -> "Signal":
+        """The rows for whose numbers `keep` is true."""
+        signal = self.edited(lambda p, row: p.take(keep(row + np.arange(len(p.starts)))))
+        return signal.counted()
+
+    def cut_only_at(self, rows: Ints) -> "Signal":
+        def edit(piece: Piece, row: int) -> Piece:
+            inside = rows[(rows >= row) & (rows < row + len(piece.starts))] - row
+            starts = np.full(len(piece.starts), -1)
+            starts[inside] = np.maximum(piece.starts[inside], 0)
+            return piece._replace(starts=starts)
+
+        return self.edited(edit)
+
+    def counted(self) -> "Signal":
+        """With its true length, and computed once and for all if there is room."""
+        if self.workspace.resident:
+            return self.holding(list(self))
+        return replace(self, length=sum(len(piece.starts) for piece in self))
+
+    def head(self) -> Piece:
+        return next(iter(self))
 
     def first_row(self) -> Floats:
-        return next(iter(self)).values[0].copy()
+        return self.head().values[0].copy()
 
-    def scaled(self, factors: Floats) -> "Signal":
-        """Multiply each channel, after removing its offset so that no digits are lost."""
-        origin = self.first_row()
+    def scaled(self, factors: Floats, *, shift: bool = True) -> "Signal":
+        """Multiply each channel. Removing its offset first loses no digits."""
+        origin = (self.first_row() if self.origin is None else self.origin) * shift
         return self.mapped(lambda values: (values - origin) * factors)
 
-    def kept(self) -> "Signal":
-        """Compute the pieces once, and hold them."""
-        pieces = list(self)
-        return replace(self, pieces=lambda: pieces)
-
     def whole(self) -> Piece:
-        return Piece(*map(np.concatenate, zip(*self, strict=True)))
+        pieces = list(self)
+        return pieces[0] if len(pieces) == 1 else Piece.joined(pieces)
+
+    def sample(self, stretch: int, stretches: int) -> "Signal":
+        """At most so many evenly spread stretches of consecutive rows, in memory."""
+        period = stretch * -(-self.length // (stretch * stretches))
+        return self.holding([self.selected(lambda rows: rows % period < stretch).whole()])

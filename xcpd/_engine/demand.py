@@ -1,11 +1,27 @@
-"""How much memory the engine needs for one series, known before any value is read."""
+"""The memory and the time that one series needs, known before any value is read."""
 
-from typing import NamedTuple
+import math
+import os
+import sys
+from typing import Any, NamedTuple
 
+from xcpd._core.arguments import is_duration, number, seconds
 from xcpd._core.workspace import Workspace
-from xcpd._engine.settings import Settings
+from xcpd._engine.settings import Constraint, Settings
+from xcpd.costs import Linear
 from xcpd.costs._base import RunningCost
 from xcpd.searches._frontier import Frontier
+
+TIME_LIMIT = "30min"
+
+
+class Extra(NamedTuple):
+    """What an analysis needs beyond a search. Any of it means holding the whole series."""
+
+    bytes_per_edge: int = 0
+    searches: int = 1
+    quadratic: float = 0.0
+    """Evaluations for each pair of edges."""
 
 
 class Demand(NamedTuple):
@@ -16,28 +32,81 @@ class Demand(NamedTuple):
     channels: int
     obstacle: str | None
     """Why the search cannot be carried from piece to piece, and what to use instead."""
+    seconds: float
+    alternative: str
+
+    def workspace(self, limit: int, input_bytes: int) -> tuple[Workspace, int]:
+        """How to stay within `limit` while a series takes `input_bytes`; and the bytes used."""
+        if self.whole + input_bytes <= limit:
+            return Workspace(), self.whole
+        if self.obstacle is not None:
+            needed = math.ceil((self.whole + input_bytes) / 1e6)
+            raise ValueError(
+                f"one series needs {needed:,} MB, but the memory allowed is {limit / 1e6:,.3g} MB: "
+                f"{self.obstacle}. Otherwise use a larger jump, or allow memory='{needed}MB'"
+            )
+        most_edges = max(4096, limit // 4 // self.per_edge)
+        pieces = min(Workspace().piece_values, most_edges // 8 * self.channels)
+        return Workspace(False, pieces, most_edges), limit // 2
+
+    def require_time(self, limit: Any) -> None:
+        if limit is None:
+            return
+        allowed = (
+            seconds("time_limit", limit) if is_duration(limit) else number("time_limit", limit, 0)
+        )
+        if self.seconds > allowed:
+            raise ValueError(
+                f"one series could take {self.seconds / 3600:,.2g} hours, beyond "
+                f"time_limit={limit!r}; use {self.alternative}, or pass time_limit=None to run it"
+            )
 
 
-def demand(settings: Settings, kind: str, count: int, length: int, channels: int) -> Demand:
-    """`kind` is that of the constraint, and `count` the most breakpoints to allow for."""
-    cost, inputs = settings.cost, channels
-    copies = 8 * length * (channels + 1)
+def machine_memory() -> int:
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError):
+        return sys.maxsize
+
+
+def demand(
+    settings: Settings, constraint: Constraint, count: int, length: int, extra: Extra | None = None
+) -> Demand:
+    """`count` is the most breakpoints to allow for, if the constraint is not a penalty."""
+    cost, search, inputs = settings.cost, settings.search, len(settings.order)
+    channels, edges = inputs - settings.extras, length // settings.jump + 2
     if settings.features is not None:
         length = -(-length // settings.features._step(settings.jump))
-        channels = settings.features._channels(channels)
-        copies = 8 * length * (channels + 1)
-        edges = length + 1
-    else:
-        edges = length // settings.jump + 2
+        channels, edges = settings.features._channels(channels), length + 1
+    copies = 8 * length * (channels + 2 * settings.extras + 2)
+    channels = cost._embedded_channels(channels)
     per_edge = cost._table_bytes(1, 1, channels) + Frontier.BYTES_PER_EDGE
-    search = cost._table_bytes(length, edges, channels) + edges * Frontier.BYTES_PER_EDGE
-    pieces = 4 * 8 * min(length * channels, Workspace().piece_values)
+    working = cost._table_bytes(length, edges, channels) + edges * Frontier.BYTES_PER_EDGE
+    pieces = 4 * 8 * channels * min(length, Workspace().piece_length(inputs))
 
     obstacle = None
-    if kind != "penalty":
-        search += edges * (8 + 4 * (count + 1))
-        obstacle = f"a search for {kind} holds the whole series; a penalty is carried in pieces"
-    if not isinstance(cost, RunningCost):
-        obstacle = f"the cost {cost.name!r} holds the whole series; 'l2' and 'meanvar' do not"
+    if constraint.kind != "penalty":
+        working += edges * (8 + 4 * (count + 1))
+        obstacle = (
+            f"a search for {constraint.kind} holds it whole, while a penalty is carried in pieces"
+        )
+    if not search._carries:
+        working += 64 * edges
+        obstacle = f"the search {search.name!r} holds it whole, while 'pelt' is carried in pieces"
+    if not isinstance(cost, RunningCost) or (isinstance(cost, Linear) and cost.shared):
+        obstacle = (
+            f"the cost {cost.name!r} holds it whole, while 'l2' or 'meanvar' is carried in pieces"
+        )
+    if extra is not None:
+        working += edges * extra.bytes_per_edge
+        obstacle = "this analysis holds it whole, while segment() is carried in pieces"
+
+    effort = search._effort(edges, None if constraint.kind == "penalty" else count, cost._prunable)
+    speed, extra = cost._speed(length, channels), extra or Extra()
+    time = effort.evaluations * speed.evaluation + effort.sweeps * speed.sweep
+    time *= extra.searches * getattr(constraint.value, "_searches", 1)
+    time += extra.quadratic * edges**2 / 2 * speed.evaluation
+    alternatives = [effort.alternative, speed.alternative, "a larger jump"]
+    alternative = " or ".join(filter(None, alternatives))
     # Growing the buffers takes half as much again.
-    return Demand(copies + pieces + search * 3 // 2, per_edge, inputs, obstacle)
+    return Demand(copies + pieces + working * 3 // 2, per_edge, inputs, obstacle, time, alternative)

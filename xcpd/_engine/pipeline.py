@@ -1,8 +1,11 @@
 """From a recording to its breakpoints."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
 
 from xcpd._core import gaps
 from xcpd._core.errors import SeriesError, Status
@@ -12,8 +15,14 @@ from xcpd._core.recording import Recording
 from xcpd._core.signal import Signal
 from xcpd._core.types import Floats, Ints
 from xcpd._engine.settings import Constraint, Settings
+from xcpd._engine.shared import solve_with_shared
+from xcpd.costs import Cost, Linear
+from xcpd.costs._custom import CostFailed, explain_failure
+from xcpd.penalties import BIC
 from xcpd.penalties._base import Penalty, Solution
 from xcpd.searches._base import Problem, Search
+
+T = TypeVar("T")
 
 TOO_MANY_DIGITS = (
     "the values span more digits than float64 sums can hold; if some are fill values or glitches, "
@@ -56,71 +65,102 @@ class Outcome(NamedTuple):
 
 
 def segment_recording(recording: Recording, settings: Settings, constraint: Constraint) -> Outcome:
-    survey = gaps.survey(recording, allow_missing=settings.missing != "raise")
-    problem = pose(recording, survey, settings)
-    solution = _solve(problem, settings.search, constraint)
-    _require_precision(problem, solution)
-    found = solution.partition
-    detection = Detection(found.positions, found.cost, solution.penalty, found.gains)
+    problem, survey = pose(recording, settings)
+    solution = solve(problem, settings.search, constraint)
+    found, unit = solution.partition, solution.unit
+    detection = Detection(
+        found.positions, found.cost * unit, solution.penalty * unit, found.gains * unit
+    )
     return Outcome(detection, survey, problem.signal.length * problem.signal.step)
 
 
-def pose(recording: Recording, found: gaps.Survey, settings: Settings) -> Problem:
+def explained(function: Callable[..., T], *arguments: Any) -> T:
+    """Call the engine. If a user's cost fails within a compiled search, raise its own error."""
+    try:
+        return function(*arguments)
+    except CostFailed:
+        raise explain_failure() from None
+
+
+def arranged(recording: Recording, settings: Settings) -> Recording:
+    order = list(settings.order)
+    if order != sorted(order):
+        recording = recording.mapped(lambda values: values[:, order])
+    return replace(recording, extras=settings.extras, weighted=settings.weighted)
+
+
+def pose(recording: Recording, settings: Settings) -> tuple[Problem, gaps.Survey]:
     """Deal with missing values, scale and features, and check that enough is left."""
+    recording = arranged(recording, settings)
+    found = gaps.survey(recording, allow_missing=settings.missing != "raise")
     if settings.missing == "interpolate" and not found.complete:
         recording = gaps.interpolate(recording, found)
+    live = found.live[: recording.main]
     recording = gaps.trim(recording, found)
     if settings.scale is not None:
         recording = _standardise(recording, settings.scale)
-
     if settings.features is None:
-        signal, unit = _complete_samples(recording, settings.jump), "samples"
+        signal = gaps.complete_samples(recording, settings.jump)
     else:
         signal = settings.features._frames(recording, settings.jump)
-        unit = f"frames of features (one every {signal.step} samples)"
+        live = settings.features._live(live)
+    return problem_of(signal, settings.cost._on(live), settings), found
+
+
+def problem_of(signal: Signal, cost: Cost, settings: Settings) -> Problem:
     min_size = settings.min_rows(signal.channels, signal.step)
-    if signal.length < min_size:
+    lead = min(cost._history, min_size - cost._min_size(signal.channels))
+    if signal.length < (needed := min_size + cost._history - lead):
+        unit = (
+            "samples" if settings.features is None else f"frames (one every {signal.step} samples)"
+        )
         raise SeriesError(
-            f"the series has {signal.length} complete {unit}, but one segment needs {min_size}; "
+            f"the series has {signal.length} complete {unit}, but one segment needs {needed}; "
             "lower min_size",
             Status.TOO_SHORT,
         )
-    return Problem(signal, settings.cost, min_size)
-
-
-def _complete_samples(recording: Recording, jump: int) -> Signal:
-    rows = gaps.samples(recording)
-    signal = gaps.omit(rows, recording.channels, jump, recording.workspace)
-    if not signal.length:
-        raise SeriesError(
-            "no sample has a value on every channel; use missing='interpolate', or fewer channels",
-            Status.EMPTY,
-        )
-    return signal
+    return Problem(cost._embed(signal), cost, min_size, lead)
 
 
 def _standardise(recording: Recording, scale: str) -> Recording:
-    signal = _complete_samples(recording, 1)
+    signal = gaps.complete_samples(recording, 1)
     centre, deviation = channel_moments((piece.values for piece in signal), signal.channels)
     if scale == "noise":
         deviation = measure_noise(signal).deviation
+    centre = np.append(centre, np.zeros(recording.extras))
+    deviation = np.append(deviation, np.ones(recording.extras))
     return recording.mapped(lambda values: (values - centre) / deviation)
 
 
-def _solve(problem: Problem, search: Search, constraint: Constraint) -> Solution:
+def solve(problem: Problem, search: Search, constraint: Constraint) -> Solution:
+    if isinstance(problem.cost, Linear) and problem.cost.shared:
+        return solve_with_shared(
+            problem, lambda each, rough: _solve(each, search, constraint, rough)
+        )
+    return _solve(problem, search, constraint, False)
+
+
+def _solve(problem: Problem, search: Search, constraint: Constraint, rough: bool) -> Solution:
     kind, value = constraint
-    if kind == "n_breakpoints":
-        return Solution(search._with_count(problem, value), math.nan)
-    if kind == "budget":
-        return Solution(search._with_budget(problem, value), math.nan)
     if isinstance(value, Penalty):
-        return value._solve(problem, search)
-    return Solution(search._with_penalty(problem, value), value)
+        solution = value._solve(problem, search)
+    elif kind == "penalty":
+        solution = Solution(problem, search._with_number(problem, value), value)
+    elif kind == "n_breakpoints":
+        count = min(value, problem.most_breakpoints) if rough else value
+        solution = Solution(problem, search._with_count(problem, count), math.nan)
+    elif rough:
+        solution = BIC()._solve(problem, search)
+    else:
+        solution = Solution(problem, search._with_budget(problem, value), math.nan)
+    _require_precision(solution)
+    return solution
 
 
-def _require_precision(problem: Problem, solution: Solution) -> None:
+def _require_precision(solution: Solution) -> None:
     """Refuse an answer that rounding may have chosen."""
-    found, power = solution.partition, problem.cost._unit_power
+    problem, found = solution.problem, solution.partition
+    power = problem.cost._unit_power
     margin = solution.penalty if solution.penalty > 0 else found.gains.min(initial=math.inf)
     if found.rounding < margin / 8:
         return

@@ -1,13 +1,15 @@
 """The checked arguments of one job."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
-from typing import Any, Literal, NamedTuple
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple, cast
 
 from xcpd import costs, features, penalties, searches
 from xcpd._core import arguments
 from xcpd._core.method import describe
 from xcpd._core.sampling import Sampling
+from xcpd.costs._base import Names
+from xcpd.costs._linear import WithCovariates
 
 Scale = Literal["std", "noise"] | None
 Missing = Literal["omit", "interpolate", "raise"]
@@ -44,6 +46,25 @@ class Constraint(NamedTuple):
         return Constraint(kind, value)
 
 
+class Inputs(NamedTuple):
+    """The columns of a recording: its channels, then perhaps the times, then perhaps weights."""
+
+    names: Names
+    sampling: Sampling = Sampling()
+    weighted: bool = False
+
+
+def as_cost(given: Any) -> costs.Cost:
+    if callable(given) and not isinstance(given, type):
+        return costs.Custom(given)
+    return arguments.method("cost", given, costs.Cost, costs._REGISTRY)
+
+
+def needs_times(given: Mapping[str, Any], sampling: Sampling) -> bool:
+    """Whether the recording must have a column of times."""
+    return as_cost(given["cost"])._takes_times and sampling.irregular and given["features"] is None
+
+
 @dataclass(frozen=True)
 class Settings:
     """Everything but the constraint, which may differ between series. Spans are in samples."""
@@ -55,37 +76,60 @@ class Settings:
     scale: Scale
     features: features.Feature | None
     missing: Missing
+    order: tuple[int, ...]
+    """The recording's columns, with those that are segmented first."""
+    extras: int
+    weighted: bool
 
     @classmethod
-    def of(cls, given: Mapping[str, Any]) -> "Settings":
-        """Pick its fields out of a call's arguments. They are not checked yet."""
-        return cls(**{field.name: given[field.name] for field in fields(cls)})
-
-    def checked(self, channels: int, sampling: Sampling) -> "Settings":
-        """Turn the arguments as a user gave them into what the fields' types say."""
-        feature, min_size = self.features, self.min_size
+    def of(cls, given: Mapping[str, Any], inputs: Inputs) -> "Settings":
+        """Pick its fields out of a call's arguments, and check them."""
+        names, sampling, weighted = inputs
+        feature, min_size = given["features"], given["min_size"]
+        cost = as_cost(given["cost"])
         if feature is not None:
-            feature = arguments.method("features", feature, features.Feature, features._REGISTRY)
-            feature = feature._in_samples(sampling)
+            feature = as_feature(feature)._in_samples(sampling)
+            if weighted or isinstance(cost, WithCovariates):
+                raise ValueError("features cannot be combined with weights or covariates")
+            cost = cost._bound([()] * feature._channels(len(names)))
+        else:
+            cost = cost._bound(names)
         if min_size is not None:
             min_size = sampling.samples("min_size", arguments.span("min_size", min_size))
-        settings = replace(
-            self,
-            cost=arguments.method("cost", self.cost, costs.Cost, costs._REGISTRY),
-            search=arguments.method("search", self.search, searches.Search, searches._REGISTRY),
+        covariates = cast(tuple[int, ...], cost._covariate_names())
+        main = [j for j in range(len(names)) if j not in covariates]
+        columns = len(names) + needs_times(given, sampling) + weighted
+        search = arguments.method("search", given["search"], searches.Search, searches._REGISTRY)
+        settings = cls(
+            cost=cost,
+            search=search._in_samples(sampling),
             min_size=min_size,
-            jump=arguments.integer("jump", self.jump, 1),
-            scale=arguments.choice("scale", self.scale, (None, "std", "noise")),
+            jump=arguments.integer("jump", given["jump"], 1),
+            scale=arguments.choice("scale", given["scale"], (None, "std", "noise")),
             features=feature,
-            missing=arguments.choice("missing", self.missing, ("omit", "interpolate", "raise")),
+            missing=arguments.choice("missing", given["missing"], ("omit", "interpolate", "raise")),
+            order=(*main, *covariates, *range(len(names), columns)),
+            extras=columns - len(main),
+            weighted=weighted,
         )
-        least = settings.cost._min_size(channels)
-        if feature is None and min_size is not None and min_size < least:
-            raise ValueError(
-                f"min_size={min_size} is too small: the cost {settings.cost.name!r} needs at "
-                f"least {least} samples in a segment of {channels} channel(s)"
-            )
+        settings._check_together(len(main))
         return settings
+
+    def _check_together(self, channels: int) -> None:
+        cost = self.cost
+        self.search._check(cost, self.features._channels(channels) if self.features else channels)
+        least = cost._min_size(channels)
+        if self.features is None and self.min_size is not None and self.min_size < least:
+            raise ValueError(
+                f"min_size={self.min_size} is too small: the cost {cost.name!r} needs at least "
+                f"{least} samples in a segment of {channels} channel(s)"
+            )
+        if self.weighted and not cost._takes_weights:
+            raise ValueError(
+                f"the cost {cost.name!r} cannot take weights; 'l2' and 'linear_l1' can"
+            )
+        if self.scale is not None and not cost._takes_scale:
+            raise ValueError(f"the cost {cost.name!r} needs the values as they are; drop scale=")
 
     def min_rows(self, channels: int, step: int) -> int:
         """The shortest segment of a signal whose rows are `step` samples apart."""
@@ -93,4 +137,9 @@ class Settings:
         return max(wanted, self.cost._min_size(channels))
 
     def describe(self) -> dict[str, Any]:
-        return {field.name: describe(getattr(self, field.name)) for field in fields(self)}
+        names = ("cost", "search", "min_size", "jump", "scale", "features", "missing", "weighted")
+        return {name: describe(getattr(self, name)) for name in names}
+
+
+def as_feature(given: Any) -> features.Feature:
+    return arguments.method("features", given, features.Feature, features._REGISTRY)

@@ -1,5 +1,6 @@
 """The exact search for data that arrive in pieces."""
 
+from dataclasses import replace
 from typing import Literal, cast
 
 import numpy as np
@@ -8,15 +9,14 @@ from numpy.typing import ArrayLike
 from xcpd._core import arguments, gaps
 from xcpd._core.errors import SeriesError, Status
 from xcpd._core.recording import Recording
-from xcpd._core.sampling import Sampling
 from xcpd._core.signal import Piece, Signal
-from xcpd._core.types import Floats, Ints
+from xcpd._core.types import Bools, Floats, Ints
 from xcpd._engine.detect import as_series
-from xcpd._engine.pipeline import TOO_MANY_DIGITS
-from xcpd._engine.settings import Settings
-from xcpd.costs import Cost
+from xcpd._engine.pipeline import TOO_MANY_DIGITS, arranged, problem_of
+from xcpd._engine.settings import Inputs, Settings, as_cost
+from xcpd.costs import Cost, Kernel
 from xcpd.costs._base import RunningCost
-from xcpd.searches._base import Problem
+from xcpd.searches import Pelt
 from xcpd.searches._sweep import Sweep
 
 _ENDLESS = 1 << 62
@@ -65,13 +65,11 @@ class Stream:
             )
         self._penalty = arguments.number("penalty", penalty, 0)
         arguments.choice("missing", missing, ("omit", "raise"))
-        fixed = {"search": "pelt", "scale": None, "features": None}
-        self._settings = Settings.of(locals() | fixed).checked(1, Sampling())
-        if not isinstance(self._settings.cost, RunningCost):
-            raise ValueError(
-                f"the cost {self._settings.cost.name!r} needs the whole series at once; use "
-                "xcpd.detect, or a cost built on running sums, such as 'l2' or 'meanvar'"
-            )
+        self._given = {"search": "auto", "scale": None, "features": None, "missing": missing}
+        self._given |= {"cost": as_cost(cost), "min_size": min_size, "jump": jump}  # type: ignore[dict-item]
+        if not isinstance(cost := as_cost(cost), Kernel):  # which may turn out to have sums
+            _require_running(cost)
+        self._settings: Settings | None = None
         self._position = 0
         self._live = np.zeros(0, bool)
         self._search: _Search | None = None
@@ -83,22 +81,24 @@ class Stream:
         A block that is refused for its shape or its values leaves the stream as it was.
         """
         self._require_open()
-        recording = Recording.of(as_series(block))
-        if not recording.stop:
+        values, names, _ = as_series(block)
+        if not len(values):
             return np.empty(0, np.int64)
-        if self._position and recording.channels != len(self._live):
+        if self._settings is not None and len(names) != len(self._live):
             raise ValueError(
-                f"the block has {recording.channels} channel(s), but the stream has "
-                f"{len(self._live)}; give (samples, channels), also for a single sample"
+                f"the block has {len(names)} channel(s), but the stream has {len(self._live)}; "
+                "give (samples, channels), also for a single sample"
             )
-        self._settings.checked(recording.channels, Sampling())
+        settings = self._settings or Settings.of(self._given, Inputs(names))
+        _require_running(settings.cost)
+        recording = arranged(Recording.of(values), settings)
         for start, values in recording.windows():
-            gaps.refuse(values, self._position + start, self._settings.missing != "raise")
-        if not self._position:
-            self._live = np.zeros(recording.channels, bool)
+            gaps.refuse(values, self._position + start, settings.missing != "raise")
+        if self._settings is None:
+            self._settings, self._live = settings, np.zeros(len(names), bool)
         self._ended = "was interrupted within a block"
         for _, values in recording.windows():
-            self._add(values)
+            self._add(values, settings)
         self._ended = None
         if self._search is None or not self._live.all():
             return np.empty(0, np.int64)
@@ -117,59 +117,79 @@ class Stream:
         if self._ended:
             raise ValueError(f"this stream {self._ended}; start another, or unpickle a saved one")
 
-    def _add(self, values: Floats) -> None:
-        present = ~np.isnan(values)
-        if (present.any(axis=0) & ~self._live).any():
-            self._live |= present.any(axis=0)
-            self._search = _Search(self._settings, self._penalty, int(self._live.sum()))
-        complete = np.flatnonzero(present[:, self._live].all(axis=1))
-        if self._search is not None and len(complete):
-            rows = np.ascontiguousarray(values[complete][:, self._live])
-            self._search.add(rows, self._position + complete)
+    def _add(self, values: Floats, settings: Settings) -> None:
+        live = self._live | ~np.isnan(values).all(axis=0)
+        main = len(live) - settings.extras
+        if (live != self._live).any() and live[:main].any():
+            self._search = _Search(settings, self._penalty, live[:main])
+        self._live = live
+        if self._search is not None:
+            kept = live | (np.arange(len(live)) >= main)
+            positions = self._position + np.arange(len(values))
+            self._search.add(np.where(live, values, 0)[:, kept], positions)
         self._position += len(values)
+
+
+def _require_running(cost: Cost) -> None:
+    if not isinstance(cost, RunningCost) or cost._looks_ahead:
+        raise ValueError(
+            f"the cost {cost.name!r}, with these settings, must see the whole series first; use "
+            "xcpd.detect, or a cost such as 'l2', 'meanvar', 'normal' or 'ar'"
+        )
 
 
 class _Search:
     """A sweep over complete rows, which waits where the cost has yet to gauge a channel."""
 
-    def __init__(self, settings: Settings, penalty: float, channels: int) -> None:
-        self._cost, self._penalty = cast(RunningCost, settings.cost), penalty
-        self._channels, self._jump = channels, settings.jump
-        self._min_size = settings.min_rows(channels, 1)
-        self._gauge = self._cost._gauge(channels)
+    def __init__(self, settings: Settings, penalty: float, live: Bools) -> None:
+        self._settings, self._penalty, self._channels = settings, penalty, int(live.sum())
+        self._cost = cast(RunningCost, settings.cost._on(live))
+        self._gauge = self._cost._gauge(self._channels)
+        self._origin: Floats | None = None
+        self._past: list[Piece] = []  # the rows that the cost looks back on
         self._waiting: list[Piece] = []
         self._sweep: Sweep | None = None
-        self._latest, self._length = -1, 0
+        self._latest = -1
 
     def add(self, values: Floats, positions: Ints) -> None:
-        self._waiting.append(Piece(values, gaps.starts_of(positions, self._latest, self._jump)))
-        self._latest, self._length = int(positions[-1]), self._length + len(values)
+        like = replace(Recording.of(values), extras=self._settings.extras)
+        piece = gaps.complete_piece(values, positions, like, self._latest, self._settings.jump)
+        if not len(piece.starts):
+            return
+        self._waiting.append(piece)
+        self._latest = int(piece.positions[-1])
         if self._gauge is not None:
-            self._gauge.add(values)
+            self._gauge.add(piece.values)
         if self._gauge is None or self._gauge.is_settled():
-            self._catch_up()
+            # The first attempts fail while there is less than one segment.
+            try:
+                self._catch_up()
+            except SeriesError as error:
+                if error.status != Status.TOO_SHORT:
+                    raise
 
     def take_final(self) -> Ints:
         return np.empty(0, np.int64) if self._sweep is None else self._sweep.take_final()
 
     def finish(self) -> Ints:
-        if self._length < self._min_size:
-            raise SeriesError(
-                f"the series has {self._length} complete samples, but one segment needs "
-                f"{self._min_size}; push more, or lower min_size",
-                Status.TOO_SHORT,
-            )
         return self._catch_up().finish().positions
 
     def _catch_up(self) -> Sweep:
+        signal = Signal(list, 0, self._channels).holding(self._past + self._waiting)
         if self._sweep is None:
-            signal = Signal(lambda: self._waiting, _ENDLESS, self._channels)
-            self._sweep = Sweep(Problem(signal, self._cost, self._min_size), self._penalty)
+            problem = problem_of(signal, self._cost, self._settings)
+            problem = replace(problem, signal=replace(problem.signal, length=_ENDLESS))
+            search = cast(Pelt, self._settings.search)
+            self._sweep = Sweep(problem, search._frontier(problem, self._penalty))
+            self._origin = signal.first_row()
         if self._gauge is not None:
             self._sweep.sums.layout.factors[:] = self._gauge.factors()
-        for piece in self._waiting:
-            self._sweep.extend(piece)
-        self._waiting = []
+        if self._waiting:
+            for piece in self._cost._embed(replace(signal, origin=self._origin)):
+                self._sweep.extend(piece)
+            history = self._cost._history
+            self._past = [signal.whole().take(slice(-history, None))] if history else []
+            self._waiting = []
         if self._sweep.sums.rounding() >= self._penalty / 8 > 0:
             raise SeriesError(TOO_MANY_DIGITS)
         return self._sweep

@@ -6,6 +6,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import xarray as xr
 
+from xcpd._labelled import analyses
 from xcpd._labelled.segment import plan, segment
 from xcpd._storage.write import to_zarr
 
@@ -32,6 +33,10 @@ class SignalAccessor:
 
     segment = _method(segment)
     plan = _method(plan)
+    penalty_path = _method(analyses.penalty_path)
+    cost_by_count = _method(analyses.cost_by_count)
+    top_segmentations = _method(analyses.top_segmentations)
+    window_score = _method(analyses.window_score)
 
 
 @xr.register_dataset_accessor("cpd")  # type: ignore[no-untyped-call]

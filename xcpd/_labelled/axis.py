@@ -1,9 +1,7 @@
 """The dimension that is cut: its order, its sampling interval, and its labels."""
 
-import contextlib
 import datetime
-import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,17 +10,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xcpd._core.sampling import Sampling
+from xcpd._core.sampling import Sampling, sampling_of
 from xcpd._parallel import outputs
-
-_SLICE = 1 << 20
-# Clocks jitter and stamps are rounded. An axis is even if no step is off by this share of the mean.
-_JITTER = 0.25
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
-_SECONDS |= {
-    "sec": 1.0, "second": 1.0, "millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9,
-    "minute": 60.0, "hour": 3600.0, "day": 86400.0,
-}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -51,7 +40,7 @@ class Axis:
         else:
             ticks = np.asarray(variable.values)
         attrs = {key: variable.attrs[key] for key in ("units", "calendar") if key in variable.attrs}
-        return cls(ticks, zone, attrs, _check(ticks, dim, attrs.get("units")))
+        return cls(ticks, zone, attrs, sampling_of(ticks, dim, attrs.get("units")))
 
     def labels(self, positions: Any) -> Any:
         """The labels at these positions, padded where they are -1."""
@@ -81,52 +70,3 @@ def localise(utc: Any, zone: datetime.tzinfo | str) -> Any:
         return utc.map_blocks(localise, zone, meta=np.empty((0,) * utc.ndim, object))
     stamps = pd.DatetimeIndex(utc.ravel(), tz="UTC").tz_convert(zone)
     return stamps.to_numpy(object).reshape(utc.shape)
-
-
-def _check(ticks: Any, dim: Hashable, units: Any) -> Sampling:
-    """Refuse labels that are out of order, and find the sampling interval."""
-    least, most, total, count = math.inf, -math.inf, 0.0, 0
-    for steps in _steps(ticks):
-        if np.isnan(steps).any():
-            raise ValueError(
-                f"the coordinate {dim!r} has missing labels, so the samples' order is unknown; "
-                "drop those samples, or the coordinate"
-            )
-        least, most = min(least, steps.min()), max(most, steps.max())
-        if least < 0 < most:
-            raise ValueError(f"the coordinate {dim!r} is not sorted; use .sortby({dim!r})")
-        total, count = total + steps.sum(), count + len(steps)
-    unit: float | None = 1.0
-    if ticks.dtype.kind not in "mMO":
-        word = str(units).split(" since ")[0].strip().lower()
-        unit = _SECONDS.get(word, _SECONDS.get(word.removesuffix("s")) if len(word) > 3 else None)
-    if not count or unit is None:
-        return Sampling(obstacle=f"{dim!r} is not a series of times, and has no units of time")
-    mean = total / count
-    if not mean or max(most - mean, mean - least) > _JITTER * abs(mean):
-        low, high = sorted(abs(step * unit) for step in (least, most))
-        return Sampling(
-            obstacle=f"{dim!r} is unevenly spaced (steps from {low:g} s to {high:g} s)",
-            typical=_typical_step(ticks) * unit or None,
-        )
-    return Sampling(abs(mean) * unit)
-
-
-def _typical_step(ticks: Any) -> float:
-    return float(np.median(np.abs(next(_steps(ticks)))))
-
-
-def _steps(ticks: Any) -> Iterator[NDArray[np.float64]]:
-    """The differences, in seconds if they are times, a slice at a time. None if there are none."""
-    for start in range(0, len(ticks) - 1, _SLICE):
-        part = np.asarray(ticks[start : start + _SLICE + 1])
-        if part.dtype.kind in "mM":
-            yield np.diff(part) / np.timedelta64(1, "s")
-        elif part.dtype.kind in "iu":
-            gaps = np.maximum(part[1:], part[:-1]) - np.minimum(part[1:], part[:-1])
-            yield np.where(part[1:] < part[:-1], -1.0, 1.0) * gaps.view(f"u{gaps.itemsize}")
-        elif part.dtype.kind == "f":
-            yield np.diff(part.astype(np.float64))
-        elif part.dtype.kind == "O":
-            with contextlib.suppress(TypeError, AttributeError):  # text has no order
-                yield np.array([step.total_seconds() for step in np.diff(part)])

@@ -12,8 +12,9 @@ from dask.base import tokenize
 
 from xcpd._core import arguments
 from xcpd._core.method import describe
-from xcpd._engine.demand import demand
-from xcpd._engine.settings import Constraint, Settings
+from xcpd._core.sampling import elapsed
+from xcpd._engine.demand import Extra, demand
+from xcpd._engine.settings import Constraint, Inputs, Settings, needs_times
 from xcpd._labelled import result
 from xcpd._labelled.axis import Axis
 from xcpd._labelled.roles import Roles
@@ -42,18 +43,22 @@ class Request:
     layout: Layout
 
     @classmethod
-    def of(cls, obj: Any, dim: Hashable, given: dict[str, Any]) -> "Request":
+    def of(
+        cls, obj: Any, dim: Hashable, given: dict[str, Any], extra: Extra | None = None
+    ) -> "Request":
         """`given` holds the keyword arguments of `xcpd.segment`."""
-        roles = Roles.of(obj, dim, given["channel_dims"], given["variables"])
+        roles = Roles.of(obj, dim, given)
         result.check_names(roles, list(result.OUTPUTS))
-        axis, archive = Axis.of(obj, dim), roles.archive()
-        settings = Settings.of(given).checked(archive.channels, axis.sampling)
+        axis, weighted = Axis.of(obj, dim), given["weights"] is not None
+        settings = Settings.of(given, Inputs(roles.channel_names(), axis.sampling, weighted))
+        times = [elapsed(axis.ticks)] if needs_times(given, axis.sampling) else []
+        archive = roles.archive(times + ([roles.weights(given["weights"])] if weighted else []))
         constraint = Constraint.choose(given["penalty"], given["n_breakpoints"], given["budget"])
         values = None
         if isinstance(constraint.value, xr.DataArray) and (
             constraint.value.ndim or constraint.value.chunks is not None
         ):
-            values = roles.per_series(*constraint)
+            values = roles.per_series(*constraint, roles.series_dims)
             constraint = constraint._replace(value=None)
         else:
             constraint = constraint.checked()
@@ -62,8 +67,16 @@ class Request:
         if given["max_breakpoints"] is not None:
             width = arguments.integer("max_breakpoints", given["max_breakpoints"], 0)
         budget = parse_budget(given["memory"], lazy=archive.lazy)
-        needs = demand(settings, constraint.kind, count, archive.length, archive.channels)
-        layout = lay_out(archive, needs, _BYTES_PER_BREAKPOINT * (width + 1), budget)
+        needs = demand(
+            settings,
+            constraint,
+            min(count, 10) if constraint.kind == "budget" else count,
+            archive.length,
+            extra,
+        )
+        needs.require_time(given["time_limit"])
+        output = _BYTES_PER_BREAKPOINT * (width + 1) + (0 if extra is None else 8 * archive.length)
+        layout = lay_out(archive, needs, output, budget)
         raises = arguments.choice("errors", given["errors"], ("flag", "raise")) == "raise"
         return cls(
             roles, axis, archive, settings, constraint, values, raises, width, budget,
@@ -75,14 +88,13 @@ class Request:
             return graph.run_lazily(work, self.archive, self.layout, self.values, self.staging)
         return graph.run_now(work, self.archive, self.layout, self.values)
 
+    def job(self) -> Job:
+        width = self.width if self.archive.lazy else None
+        return Job(self.settings, self.constraint, self.raises, width, self.archive.names)
+
     def segment(self) -> xr.Dataset:
-        lazy = self.archive.lazy
-        width = self.width if lazy else None
-        found = self.run(
-            Job(self.settings, self.constraint, self.raises, width, self.archive.names)
-        )
-        if width is None:
-            width = int(found.n_breakpoints.max(initial=0))
+        found = self.run(self.job())
+        width = self.width if self.archive.lazy else int(found.n_breakpoints.max(initial=0))
         dataset = result.assemble(found, self.roles, self.axis, width, self.layout.time_chunks)
         dataset.attrs = self.attributes()
         return dataset

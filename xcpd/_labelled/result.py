@@ -22,6 +22,9 @@ class Output(NamedTuple):
     long_name: str
     attrs: dict[str, Any] = {}  # noqa: RUF012
 
+    def described(self) -> dict[str, Any]:
+        return {"long_name": self.long_name, **self.attrs}
+
 
 _FLAGS = {
     "flag_values": [int(flag) for flag in Status],
@@ -71,7 +74,7 @@ def assemble(
     variables = {}
     for name, output in OUTPUTS.items():
         dims, data = shaped.get(name) or (series, outputs.field(found, name, output.dtype))
-        variables[name] = xr.Variable(dims, data, {"long_name": output.long_name, **output.attrs})
+        variables[name] = xr.Variable(dims, data, output.described())
     labels = label_variable(listed, axis, index, roles.dim)
     result = xr.Dataset(variables | {label_name(roles.dim): labels}, roles.coords())
     return result.set_coords(["breakpoint_index", label_name(roles.dim)])

@@ -1,14 +1,19 @@
 """Which variables are segmented, and what each of their dimensions is for."""
 
-from collections.abc import Hashable, Iterable
+import itertools
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xcpd._core import arguments
 from xcpd._core.arguments import nearest, require_real
+from xcpd._engine.detect import as_series
+from xcpd._engine.settings import as_cost
 from xcpd._parallel.archive import Archive
+from xcpd.costs._linear import WithCovariates
 
 Names = Hashable | Iterable[Hashable] | None
 
@@ -26,7 +31,7 @@ class Roles:
     series_dims: tuple[Hashable, ...]
 
     @classmethod
-    def of(cls, obj: Any, dim: Hashable, channel_dims: Names, variables: Names) -> "Roles":
+    def of(cls, obj: Any, dim: Hashable, given: Mapping[str, Any]) -> "Roles":
         if not isinstance(obj, xr.Dataset | xr.DataArray):
             raise TypeError(
                 f"expected a Dataset or a DataArray, not {type(obj).__name__}; "
@@ -34,7 +39,13 @@ class Roles:
             )
         if not isinstance(dim, Hashable) or dim not in obj.dims:
             raise ValueError(f"there is no dimension {dim!r}: {nearest(dim, obj.dims)}")
-        chosen = _choose(obj, dim, variables)
+        channel_dims, weights = given["channel_dims"], given["weights"]
+        chosen = _choose(
+            obj, dim, given["variables"], weights if isinstance(weights, str) else None
+        )
+        cost = as_cost(given["cost"])
+        if isinstance(cost, WithCovariates):
+            chosen = _with_covariates(obj, chosen, cost, ordered=given["variables"] is not None)
         # The widest variable sets the order, since the order of a store's variables is arbitrary.
         widest = sorted(chosen.values(), key=lambda variable: -variable.ndim)
         others = list(dict.fromkeys(d for variable in widest for d in variable.dims if d != dim))
@@ -48,22 +59,48 @@ class Roles:
                 raise ValueError(f"channel_dims cannot hold {name!r}: {nearest(name, others)}")
         return cls(obj, chosen, dim, joint, tuple(d for d in others if d not in joint))
 
-    def archive(self) -> Archive:
+    def channel_names(self) -> list[tuple[Hashable, ...]]:
+        """Each channel answers to its variable's name, and to its labels that are text."""
+        names = []
+        for name, variable in self.variables.items():
+            labels = [
+                [x if isinstance(x, str) else None for x in self.obj.get_index(d)]
+                for d in self.channel_dims
+                if d in variable.dims
+            ]
+            for each in itertools.product(*labels):
+                names.append(tuple(alias for alias in (name, *each) if alias is not None))
+        return names
+
+    def weights(self, given: Any) -> Any:
+        """One for each sample, the same for all its channels."""
+        if isinstance(given, str):
+            known = [*getattr(self.obj, "data_vars", ()), *self.obj.coords]
+            given = self.obj[arguments.choice("weights", given, known)]
+        elif not isinstance(given, xr.DataArray):
+            given = xr.DataArray(given, dims=[self.dim])
+        given = given.copy(data=_unpacked(given.variable).data)
+        aligned = self.per_series("weights", given, (*self.series_dims, self.dim))
+        return np.broadcast_to(aligned, (*aligned.shape[:-1], self.obj.sizes[self.dim]))
+
+    def archive(self, extras: list[Any]) -> Archive:
+        """`extras` are further columns, along the series and time."""
         arrays = [self._arranged(_unpacked(variable)) for variable in self.variables.values()]
+        arrays += [extra[(None,) * (len(self.series_dims) + 1 - extra.ndim)] for extra in extras]
         indexes = self.obj.indexes
         names = tuple(
             (str(d), np.asarray(indexes[d]) if d in indexes else None) for d in self.series_dims
         )
         return Archive.of(arrays, names)
 
-    def per_series(self, name: str, given: xr.DataArray) -> Any:
+    def per_series(self, name: str, given: xr.DataArray, dims: tuple[Hashable, ...]) -> Any:
         """An argument that differs between series, matched to them by their labels."""
         require_real(given.dtype, name)
         for dim in given.dims:
-            if dim not in self.series_dims:
+            if dim not in dims:
                 raise ValueError(
                     f"{name} has the dimension {dim!r}, which does not index series: "
-                    f"{nearest(dim, self.series_dims)}"
+                    f"{nearest(dim, dims)}"
                 )
             ours, theirs = self.obj.indexes.get(dim), given.indexes.get(dim)
             if ours is not None and theirs is not None and not ours.equals(theirs):
@@ -73,9 +110,9 @@ class Roles:
             if given.sizes[dim] != self.obj.sizes[dim]:
                 raise ValueError(
                     f"{name} has {given.sizes[dim]} values along {dim!r}, "
-                    f"but there are {self.obj.sizes[dim]} series"
+                    f"but there are {self.obj.sizes[dim]}"
                 )
-        return _ordered(given.variable, self.series_dims)
+        return _ordered(given.variable, dims)
 
     def coords(self) -> xr.Coordinates:
         """Those that a result keeps: of the series, and of the dimension that is cut."""
@@ -88,6 +125,8 @@ class Roles:
 
     def _arranged(self, variable: xr.Variable) -> Any:
         channels = tuple(d for d in self.channel_dims if d in variable.dims)
+        if self.dim not in variable.dims:
+            raise ValueError(f"a covariate must lie along {self.dim!r}, not only {variable.dims}")
         return _ordered(variable, (*self.series_dims, self.dim, *channels))
 
 
@@ -107,7 +146,7 @@ def _as_tuple(names: Any) -> tuple[Hashable, ...]:
 
 
 def _choose(
-    obj: xr.Dataset | xr.DataArray, dim: Hashable, names: Names
+    obj: xr.Dataset | xr.DataArray, dim: Hashable, names: Names, weights: str | None
 ) -> dict[Hashable, xr.Variable]:
     if isinstance(obj, xr.DataArray):
         if names is not None:
@@ -121,7 +160,7 @@ def _choose(
                 (
                     n
                     for n, v in along.items()
-                    if v.dtype.kind in "biufc" and LABELS_MARK not in v.attrs
+                    if v.dtype.kind in "biufc" and LABELS_MARK not in v.attrs and n != weights
                 ),
                 key=str,
             )
@@ -134,6 +173,38 @@ def _choose(
     for name, variable in chosen.items():
         require_real(variable.dtype, "the array" if name is None else f"the variable {name!r}")
     return chosen
+
+
+def _with_covariates(
+    obj: xr.Dataset | xr.DataArray,
+    chosen: dict[Hashable, xr.Variable],
+    cost: WithCovariates,
+    *,
+    ordered: bool,
+) -> dict[Hashable, xr.Variable]:
+    """Add the variables and coordinates that the cost names."""
+    named = [name for name in cost._covariate_names() if isinstance(name, str)]
+    by_place = cost.covariates is None or len(named) < len(cost._covariate_names())
+    if by_place and not ordered and len(chosen.keys() - named) > 1:
+        raise ValueError(
+            f"the cost {cost.name!r} cannot tell which of {list(chosen)} is the response; list "
+            "them with variables=, response first, or name the covariates"
+        )
+    known = {*getattr(obj, "data_vars", ()), *obj.coords}
+    added = {name: obj[name].variable for name in named if name in known}
+    for name, variable in added.items():
+        require_real(variable.dtype, f"the covariate {name!r}")
+        added[name] = variable.to_base_variable()
+    return chosen | added
+
+
+def labelled(array: Any, dim: Hashable) -> xr.DataArray:
+    """One plain series, as `detect` takes it."""
+    values, names, times = as_series(array)
+    coords = {} if times is None else {dim: times}
+    if all(names):
+        coords["channel"] = np.array([name for (name,) in names], object)
+    return xr.DataArray(values, coords, (dim, "channel"))
 
 
 def _unpacked(variable: xr.Variable) -> xr.Variable:

@@ -2,12 +2,14 @@
 
 import inspect
 import os
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any, Literal, TypedDict, Unpack
 
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from xcpd._core.arguments import Span, nearest
+from xcpd._engine.demand import TIME_LIMIT, Extra
 from xcpd._engine.settings import Missing, Scale
 from xcpd._labelled.request import Request
 from xcpd._labelled.roles import Names
@@ -23,7 +25,7 @@ class Options(TypedDict, total=False):
 
     channel_dims: Names
     variables: Names
-    cost: str | Cost
+    cost: str | Cost | Callable[..., float]
     search: str | Search
     penalty: float | str | Penalty | xr.DataArray | None
     n_breakpoints: int | xr.DataArray | None
@@ -33,10 +35,12 @@ class Options(TypedDict, total=False):
     scale: Scale
     features: str | Feature | None
     missing: Missing
+    weights: str | xr.DataArray | ArrayLike | None
     errors: Literal["flag", "raise"]
     max_breakpoints: int | None
     memory: int | str | None
     staging: bool | str | os.PathLike[str]
+    time_limit: Span | None
 
 
 def segment(
@@ -45,7 +49,7 @@ def segment(
     *,
     channel_dims: Names = None,
     variables: Names = None,
-    cost: str | Cost = "l2",
+    cost: str | Cost | Callable[..., float] = "l2",
     search: str | Search = "auto",
     penalty: float | str | Penalty | xr.DataArray | None = None,
     n_breakpoints: int | xr.DataArray | None = None,
@@ -55,10 +59,12 @@ def segment(
     scale: Scale = None,
     features: str | Feature | None = None,
     missing: Missing = "omit",
+    weights: str | xr.DataArray | ArrayLike | None = None,
     errors: Literal["flag", "raise"] = "flag",
     max_breakpoints: int | None = None,
     memory: int | str | None = None,
     staging: bool | str | os.PathLike[str] = True,
+    time_limit: Span | None = TIME_LIMIT,
 ) -> xr.Dataset:
     """Segment every series of a Dataset or a DataArray.
 
@@ -73,8 +79,10 @@ def segment(
         ``()`` for none. Every other dimension indexes independent series.
     variables : hashable or iterable of hashable, optional
         The variables of a Dataset that are joint channels. By default all numeric ones along `dim`.
-    cost, search, jump, scale, features, missing
+    cost, search, jump, scale, features, missing, time_limit
         As for `detect`.
+    weights : str, DataArray or array_like, optional
+        The name of a variable or coordinate, or values along `dim` and perhaps the series.
     penalty, n_breakpoints, budget : optional
         As for `detect`. A number may also be a DataArray over the series.
     min_size : int or duration, optional
@@ -86,7 +94,7 @@ def segment(
         fiftieth of the samples, between 100 and 10,000. The labels are complete whatever it is.
     memory : int or str, optional
         The budget of one task, such as ``"256MB"``. By default four times Dask's
-        ``array.chunk-size``, and no limit for data in memory.
+        ``array.chunk-size``, and half the machine's for data in memory.
     staging : bool or path, default True
         Where chunks are regrouped when whole series do not fit as they are chunked: a folder or an
         fsspec URL that all workers share, True for Dask's temporary directory, or False to read the
@@ -127,7 +135,9 @@ def plan(
     return request(obj, dim, dict(options)).plan()
 
 
-def request(obj: Any, dim: Hashable, options: dict[str, Any]) -> Request:
+def request(
+    obj: Any, dim: Hashable, options: dict[str, Any], extra: Extra | None = None
+) -> Request:
     """With the defaults of `segment`."""
     defaults = {
         name: parameter.default
@@ -136,4 +146,4 @@ def request(obj: Any, dim: Hashable, options: dict[str, Any]) -> Request:
     }
     for name in options.keys() - defaults.keys():
         raise TypeError(f"unknown argument {name!r}: {nearest(name, defaults)}")
-    return Request.of(obj, dim, defaults | options)
+    return Request.of(obj, dim, defaults | options, extra)

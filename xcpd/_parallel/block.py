@@ -2,8 +2,9 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +13,13 @@ from xcpd._core.errors import MissingValueError, SeriesError, SeriesWarning, Sta
 from xcpd._core.recording import Recording
 from xcpd._core.types import Floats, Ints
 from xcpd._core.workspace import Workspace
-from xcpd._engine.pipeline import Outcome, segment_recording
+from xcpd._engine.pipeline import Outcome, explained, segment_recording
 from xcpd._engine.settings import Constraint, Settings
 from xcpd._parallel.archive import Region
 from xcpd._parallel.notices import notify
 from xcpd._parallel.reading import Block
+
+T = TypeVar("T")
 
 _NAMED = 3  # series in one warning
 
@@ -33,8 +36,8 @@ class Found:
     breakpoints: Ints
     """Those of all the series, one after another."""
     gains: Floats
-    blank: dict[int, NDArray[np.uint8]]
-    """`Survey.blank`, by the series' flat index."""
+    blank: dict[tuple[int, ...], NDArray[np.uint8]]
+    """`Survey.blank`, by series."""
 
     def padded(self, name: str, width: int, fill: float) -> NDArray[Any]:
         values, counts = getattr(self, name), np.maximum(self.n_breakpoints.ravel(), 0)
@@ -54,11 +57,12 @@ class Found:
         begins[numbers > 0] = np.clip(self.breakpoints, start, stop)
         ends = np.roll(begins, -1)
         ends[firsts + runs - 1] = stop
-        labels = np.repeat(numbers.astype(np.int32), ends - begins).reshape(len(runs), stop - start)
+        labels = np.repeat(numbers.astype(np.int32), ends - begins)
+        labels = labels.reshape(*self.status.shape, stop - start)
         for series, bits in self.blank.items():
             blank = np.unpackbits(bits[start // 8 : -(-stop // 8)])[start % 8 :][: stop - start]
-            labels[series, blank.view(bool)] = -1
-        return labels.reshape(*self.status.shape, stop - start)
+            labels[series][blank.view(bool)] = -1
+        return labels
 
 
 @dataclass(frozen=True)
@@ -73,14 +77,37 @@ class Job:
     def __call__(
         self, block: Block, region: Region, values: NDArray[Any] | None, workspace: Workspace
     ) -> Found:
-        status = np.zeros(block.shape, np.int8)
+        status, outcomes = self.each(
+            segment_recording, self._excess, block, region, values, workspace
+        )
         counts, samples = np.full(block.shape, -1), np.zeros(block.shape, np.int64)
         cost, penalty = np.full(block.shape, math.nan), np.full(block.shape, math.nan)
         breakpoints, gains, blank = [np.empty(0, np.int64)], [np.empty(0)], {}
-        problems = []
-        for flat, (series, recording) in enumerate(block.recordings(workspace)):
+        for series, (found, survey, used) in outcomes.items():
+            counts[series], samples[series] = len(found.breakpoints), used
+            cost[series], penalty[series] = found.cost, found.penalty
+            breakpoints.append(found.breakpoints)
+            gains.append(found.gain)
+            if survey.blank is not None:
+                blank[series] = survey.blank
+        lists = np.concatenate(breakpoints), np.concatenate(gains)
+        return Found(status, counts, samples, cost, penalty, *lists, blank)
+
+    def each(
+        self,
+        function: Callable[[Recording, Settings, Constraint], T],
+        excess: Callable[[T], str | None],
+        block: Block,
+        region: Region,
+        values: NDArray[Any] | None,
+        workspace: Workspace,
+    ) -> tuple[NDArray[np.int8], dict[tuple[int, ...], T]]:
+        """Apply a function to each series. `excess` says what of its answer will not be listed."""
+        status, answers, problems = np.zeros(block.shape, np.int8), {}, []
+        for series, recording in block.recordings(workspace):
             try:
-                outcome = self._segment(recording, None if values is None else values[series])
+                constraint = self._constraint(None if values is None else values[series])
+                answers[series] = explained(function, recording, self.settings, constraint)
             except SeriesError as error:
                 message = f"{name_series(self.names, region, series)}: {error}"
                 if self.raises or isinstance(error, MissingValueError):
@@ -88,33 +115,28 @@ class Job:
                 status[series] = error.status
                 problems.append(message)
                 continue
-            found = outcome.detection
-            counts[series], samples[series] = len(found.breakpoints), outcome.samples
-            cost[series], penalty[series] = found.cost, found.penalty
-            breakpoints.append(found.breakpoints)
-            gains.append(found.gain)
-            if outcome.survey.blank is not None:
-                blank[flat] = outcome.survey.blank
-            if self.width is not None and len(found.breakpoints) > self.width:
+            if (lost := excess(answers[series])) is not None:
                 status[series] = Status.TRUNCATED
                 problems.append(
-                    f"{name_series(self.names, region, series)}: only {self.width} of its "
-                    f"{len(found.breakpoints)} breakpoints are listed, though its labels are "
-                    "complete; raise max_breakpoints"
+                    f"{name_series(self.names, region, series)}: {lost}; raise max_breakpoints"
                 )
         if problems:
             _warn(status, problems)
-        flat_lists = np.concatenate(breakpoints), np.concatenate(gains)
-        return Found(status, counts, samples, cost, penalty, *flat_lists, blank)
+        return status, answers
 
-    def _segment(self, recording: Recording, value: Any) -> Outcome:
-        constraint = self.constraint
-        if constraint.value is None:
-            try:
-                constraint = constraint._replace(value=value).checked()
-            except ValueError as error:
-                raise SeriesError(str(error)) from None
-        return segment_recording(recording, self.settings, constraint)
+    def _excess(self, outcome: Outcome) -> str | None:
+        count = len(outcome.detection.breakpoints)
+        if self.width is None or count <= self.width:
+            return None
+        return f"only {self.width} of its {count} breakpoints are listed (its labels are whole)"
+
+    def _constraint(self, value: Any) -> Constraint:
+        if self.constraint.value is not None:
+            return self.constraint
+        try:
+            return self.constraint._replace(value=value).checked()
+        except ValueError as error:
+            raise SeriesError(str(error)) from None
 
 
 def name_series(

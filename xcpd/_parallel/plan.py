@@ -10,7 +10,7 @@ from dask.utils import format_bytes, parse_bytes
 
 from xcpd._core import arguments
 from xcpd._core.workspace import Workspace
-from xcpd._engine.demand import Demand
+from xcpd._engine.demand import Demand, machine_memory
 from xcpd._parallel.archive import Archive, Chunks
 
 _LABEL_CHUNK_BYTES = 1 << 24
@@ -94,9 +94,10 @@ def parse_budget(memory: Any, *, lazy: bool) -> int | None:
 
 def lay_out(archive: Archive, demand: Demand, output_bytes: int, budget: int | None) -> Layout:
     """`output_bytes` is what each series adds to the result, apart from its labels."""
-    limit = sys.maxsize if budget is None else budget
+    limit = machine_memory() // 2 if budget is None else budget
     lazy = [source for source in archive.sources if source.lazy]
-    workspace, working = _workspace(demand, limit, sum(s.series_bytes() for s in lazy))
+    workspace, working = demand.workspace(limit, sum(source.series_bytes() for source in lazy))
+    workspace = replace(workspace, folder=dask.config.get("temporary-directory", None))
     room = limit - working
 
     # Sources come straight from Dask while their stacks fit; the largest are fetched instead.
@@ -120,22 +121,6 @@ def lay_out(archive: Archive, demand: Demand, output_bytes: int, budget: int | N
     span = max(1024, min(_LABEL_CHUNK_BYTES, limit // 8) // (4 * series))
     time_chunks = _split(((archive.length,),), span)[0]
     return Layout(chunks, time_chunks, tuple(fetched), workspace, memory)
-
-
-def _workspace(demand: Demand, limit: int, series_bytes: int) -> tuple[Workspace, int]:
-    workspace = Workspace(folder=dask.config.get("temporary-directory", None))
-    if demand.whole + series_bytes <= limit:
-        return workspace, demand.whole
-    if demand.obstacle is not None:
-        needed = demand.whole + series_bytes
-        raise ValueError(
-            f"one series needs {format_bytes(needed)}, but memory={format_bytes(limit)!r}: "
-            f"{demand.obstacle}. Otherwise pass memory='{math.ceil(needed / 1e6)}MB' or more"
-        )
-    most_edges = max(4096, limit // 4 // demand.per_edge)
-    pieces = min(workspace.piece_values, most_edges // 8 * demand.channels)
-    workspace = replace(workspace, resident=False, piece_values=pieces, most_edges=most_edges)
-    return workspace, limit // 2
 
 
 def _can_fetch(source: Any) -> bool:

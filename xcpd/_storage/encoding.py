@@ -59,8 +59,8 @@ def decode(stored: xr.Dataset) -> xr.Dataset:
 def _encode(name: str, variable: xr.Variable, like: xr.Variable | None) -> Encoded:
     lazy = variable.chunks is not None
     if (zone := getattr(variable.dtype, "tz", None)) is not None:
-        data, attrs = _encode_times(pd.DatetimeIndex(variable.data).tz_convert(None).to_numpy())
-        return data, attrs | {_ZONE: _zone_name(zone)}
+        ticks, attrs = _encode_times(pd.DatetimeIndex(variable.data).tz_convert(None).to_numpy())
+        return ticks, attrs | {_ZONE: _zone_name(zone)}
     data: Any = variable.data if lazy else variable.to_numpy()
     kind = data.dtype.kind
     if kind in "biuf":

@@ -1,17 +1,27 @@
-"""What a cost must supply."""
+"""What a cost must supply.
+
+A signal reaches a search in three steps. `_bound` and `_on` fit the settings to the channels.
+`_embed` turns the samples into what the cost is a function of. `_prepare` builds a table, whose
+kernel evaluates any segment.
+"""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
+from xcpd._core.errors import SeriesError
 from xcpd._core.jit import Table
 from xcpd._core.method import Method
-from xcpd._core.signal import Signal
-from xcpd._core.types import Floats, Ints
+from xcpd._core.signal import Piece, Signal
+from xcpd._core.types import Bools, Floats, Ints
 from xcpd._core.workspace import Buffers
 from xcpd.costs._sums import RunningSums
+
+Names = Sequence[tuple[Hashable, ...]]
+"""For each channel of the input, the names that it answers to."""
 
 
 class Prepared(NamedTuple):
@@ -32,9 +42,24 @@ class Prepared(NamedTuple):
     """How far rounding may move the cost of a segment that fits well."""
 
 
+def edges_of(piece: Piece) -> tuple[Ints, Ints]:
+    """`Prepared.rows` and `Prepared.positions`, for a signal in one piece."""
+    edges = piece.edges(first=True)
+    return np.append(edges, len(piece.starts)), np.append(piece.starts[edges], -1)
+
+
+class Speed(NamedTuple):
+    """Roughly, in seconds, to warn of a job that would take hours."""
+
+    evaluation: float
+    sweep: float = 0.0
+    """What one pass over the series takes beside its evaluations."""
+    alternative: str = ""
+
+
 @dataclass(frozen=True)
 class Cost(Method, ABC):
-    """The base class of costs, for annotations and ``isinstance``.
+    """The base class of costs, for annotations and ``isinstance``. See `Custom` for your own.
 
     Examples
     --------
@@ -42,10 +67,45 @@ class Cost(Method, ABC):
     True
     """
 
-    _prunable: ClassVar[bool] = True
-    """Whether cutting a segment, however short its parts, never raises the cost."""
     _unit_power: ClassVar[int] = 0
-    """Multiplying the data by c multiplies the gain of a breakpoint by c to this power."""
+    """Multiplying a channel by c multiplies its share of a gain by c to this power; else 0."""
+    _gain_unit: ClassVar[float | None] = None
+    """A chance gain in the model's own noise is this times a χ². None if it must be measured."""
+    _takes_weights: ClassVar[bool] = False
+    _takes_times: ClassVar[bool] = False
+    _takes_scale: ClassVar[bool] = True
+
+    @property
+    def _prunable(self) -> bool:
+        """Whether cutting a segment, however short its parts, never raises the cost."""
+        return True
+
+    @property
+    def _ignores_offsets(self) -> bool:
+        return True
+
+    @property
+    def _history(self) -> int:
+        """How many rows `_embed` uses up at the start."""
+        return 0
+
+    def _bound(self, names: Names) -> Self:
+        """Check the settings against the input's channels, and turn names into numbers."""
+        return self
+
+    def _covariate_names(self) -> tuple[Hashable, ...]:
+        """The channels that are covariates, not segmented. They are numbers once bound."""
+        return ()
+
+    def _on(self, live: Bools) -> Self:
+        """The settings for a series in which only these channels have values."""
+        return self
+
+    def _embed(self, signal: Signal) -> Signal:
+        return signal
+
+    def _embedded_channels(self, channels: int) -> int:
+        return channels
 
     def _min_size(self, channels: int) -> int:
         """The fewest samples on which the cost means anything."""
@@ -54,6 +114,9 @@ class Cost(Method, ABC):
     def _lag(self, channels: int) -> int:
         """The fewest samples on which the cost gives a bound worth evaluating."""
         return 1
+
+    def _speed(self, length: int, channels: int) -> Speed:
+        return Speed(1e-8 * self._parameters(channels))
 
     @abstractmethod
     def _parameters(self, channels: int) -> int:
@@ -64,8 +127,11 @@ class Cost(Method, ABC):
         """The memory that preparing a signal takes."""
 
     @abstractmethod
-    def _prepare(self, signal: Signal) -> Prepared:
-        """Build the table of a whole signal."""
+    def _prepare(self, signal: Signal, reference: Signal) -> Prepared:
+        """Build the table of a signal, which is `reference` or some of its rows.
+
+        Whatever the cost learns from the data, such as a bandwidth, comes from `reference`.
+        """
 
 
 class Gauge(Protocol):
@@ -83,9 +149,16 @@ class Gauge(Protocol):
 class RunningCost(Cost):
     """A cost built on running sums, with which a search can be carried from piece to piece."""
 
+    _takes_weights = True
+
+    @property
+    def _looks_ahead(self) -> bool:
+        """Whether it must read the whole series first, which a `Stream` cannot."""
+        return False
+
     @abstractmethod
     def _sums(self, signal: Signal) -> RunningSums:
-        """Empty sums for this signal. Whatever they need to know comes from its beginning."""
+        """Empty sums for this signal."""
 
     @abstractmethod
     def _columns(self, channels: int) -> int:
@@ -98,12 +171,29 @@ class RunningCost(Cost):
     def _table_bytes(self, length: int, edges: int, channels: int) -> int:
         return edges * 16 * (self._columns(channels) + 2)
 
-    def _prepare(self, signal: Signal) -> Prepared:
-        sums = self._sums(signal)
-        edges = sum(int(np.count_nonzero(piece.starts >= 0)) for piece in signal) + 1
+    def _prepare(self, signal: Signal, reference: Signal) -> Prepared:
+        sums = self._sums(reference)
+        edges = sum(int(np.count_nonzero(piece.starts >= 0)) for piece in signal) + 2
         sums.reserve(Buffers(signal.workspace), edges)
         for piece in signal:
             sums.extend(piece)
         sums.close()
         rows, positions = sums.rows[: sums.size], sums.positions[: sums.size]
         return Prepared(sums.table(), rows, positions, sums.constant(), sums.rounding())
+
+
+def restricted(
+    signal: Signal, cost: Cost, allowed: Callable[[Floats], Bools], needs: str
+) -> Signal:
+    """The signal, checked as it is read."""
+
+    def check(piece: Piece, row: int) -> Piece:
+        if not (fine := allowed(piece.values)).all():
+            where = np.unravel_index(fine.argmin(), fine.shape)
+            raise SeriesError(
+                f"the cost {cost.name!r} needs {needs}, but sample {piece.positions[where[0]]} "
+                f"has {piece.values[where]:g}"
+            )
+        return piece
+
+    return signal.edited(check)

@@ -23,6 +23,7 @@ _LEVELS = 256
 
 @dataclass(frozen=True)
 class GaussianCost(RunningCost):
+    _gain_unit = 1.0
     ridge: float | None = None
 
     def __post_init__(self) -> None:
@@ -32,8 +33,8 @@ class GaussianCost(RunningCost):
     def _columns(self, channels: int) -> int:
         return self._parameters(channels)
 
-    def _gauge(self, channels: int) -> "_Ridges | None":
-        return _Ridges(channels) if self.ridge is None else None
+    def _gauge(self, channels: int) -> "Ridges | None":
+        return Ridges(channels) if self.ridge is None else None
 
     def _sums_of(
         self,
@@ -43,13 +44,13 @@ class GaussianCost(RunningCost):
         *scratch: Floats,
     ) -> RunningSums:
         d = signal.channels
-        factors = _Ridges.of(signal) if self.ridge is None else np.full(d, self.ridge**-0.5)
+        factors = Ridges.of(signal) if self.ridge is None else np.full(d, self.ridge**-0.5)
         products = np.array([(i, j, SUMS + d + k) for k, (i, j) in enumerate(pairs)], np.int64)
         layout = Layout(signal.first_row(), factors, products)
         return RunningSums(table_class, layout, d - 2 * float(np.log(factors).sum()), scratch)
 
 
-class _Ridges:
+class Ridges:
     def __init__(self, channels: int) -> None:
         self._levels = np.empty((channels, _LEVELS))
         self._lengths = np.zeros((channels, _LEVELS), np.int64)

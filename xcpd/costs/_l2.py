@@ -14,6 +14,8 @@ from xcpd.costs._sums import COUNT, SUMS, Layout, RunningSums, is_accurate, prec
 class L2Table(NamedTuple):
     high: Floats
     low: Floats
+    single: float
+    """The count that means one sample; with weights none does."""
 
     def kernel(self, start: int, stop: int) -> float:
         high = self.high
@@ -23,7 +25,7 @@ class L2Table(NamedTuple):
         for column in range(SUMS, squares):
             explained += (high[stop, column] - high[start, column]) ** 2
         scatter = high[stop, squares] - high[start, squares] - explained / count
-        if count == 1:
+        if count == self.single:
             return 0.0
         if is_accurate(scatter, count, high[stop, squares]):
             return scatter
@@ -31,7 +33,24 @@ class L2Table(NamedTuple):
 
 
 @dataclass(frozen=True)
-class L2(RunningCost):
+class MeanShift(RunningCost):
+    """The sum of squares about the mean, of the signal as `_embed` gives it."""
+
+    def _parameters(self, channels: int) -> int:
+        return channels
+
+    def _columns(self, channels: int) -> int:
+        return channels + 1
+
+    def _sums(self, signal: Signal) -> RunningSums:
+        d, head = signal.channels, signal.head()
+        products = np.array([(j, j, SUMS + d) for j in range(d)], np.int64)
+        layout = Layout(head.values[0].copy(), np.ones(d), products)
+        return RunningSums(L2Table, layout, extras=(-1.0 if head.weights.size else 1.0,))
+
+
+@dataclass(frozen=True)
+class L2(MeanShift):
     """The sum of squared deviations from the segment's mean, over all channels.
 
     Examples
@@ -42,14 +61,4 @@ class L2(RunningCost):
 
     name = "l2"
     _unit_power = 2
-
-    def _parameters(self, channels: int) -> int:
-        return channels
-
-    def _columns(self, channels: int) -> int:
-        return channels + 1
-
-    def _sums(self, signal: Signal) -> RunningSums:
-        d = signal.channels
-        products = np.array([(j, j, SUMS + d) for j in range(d)], np.int64)
-        return RunningSums(L2Table, Layout(signal.first_row(), np.ones(d), products))
+    _gain_unit = 1.0

@@ -6,7 +6,7 @@ A kernel reads only the high parts while `is_accurate` holds, and both parts oth
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,10 @@ SUMS = 1
 
 
 class Layout(NamedTuple):
-    """What is summed: ``(sample - origin) * factors``, and products of pairs of its channels."""
+    """What is summed: ``(sample - origin) * factors``, and products of pairs of its entries.
+
+    A sample is a row's values, then its covariates. Each term is multiplied by the row's weight.
+    """
 
     origin: Floats
     factors: Floats
@@ -40,11 +43,11 @@ class RunningSums:
         table_class: Callable[..., Table],
         layout: Layout,
         constant_per_sample: float = 0.0,
-        scratch: tuple[Floats, ...] = (),
+        extras: tuple[Any, ...] = (),
     ) -> None:
         self.layout = layout
         self.constant_per_sample = constant_per_sample
-        self._table_class, self._scratch = table_class, scratch
+        self._table_class, self._extras = table_class, extras
         width = int(layout.products[:, 2].max(initial=len(layout.origin))) + 1
         self._total = np.zeros((2, width))
         self._sample = np.empty(len(layout.origin))
@@ -57,7 +60,7 @@ class RunningSums:
         """The table of the present lines, or of lines that were copied out."""
         if high is None or low is None:
             high, low = self.high, self.low
-        return self._table_class(high, low, *self._scratch)
+        return self._table_class(high, low, *self._extras)
 
     def constant(self) -> float:
         return self.constant_per_sample * float(self._total[0, COUNT])
@@ -73,12 +76,13 @@ class RunningSums:
 
     def extend(self, piece: Piece) -> None:
         """Add a line for each edge of the piece. There must be room."""
-        edges = np.flatnonzero(piece.starts >= 0)
+        edges = piece.edges(first=not self._length)
         lines = slice(self.size, self.size + len(edges))
         self.rows[lines], self.positions[lines] = self._length + edges, piece.starts[edges]
         _accumulate(
-            *piece, self.layout, self._sample, self._total, self.high[lines], self.low[lines]
-        )
+            piece.values, piece.covariates, piece.weights, edges,
+            self.layout, self._sample, self._total, self.high[lines], self.low[lines],
+        )  # fmt: skip
         self.size += len(edges)
         self._length += len(piece.values)
         # Kernels square the sums, so those must be far from overflow.
@@ -87,6 +91,8 @@ class RunningSums:
                 "the values are too large to square; rescale them, and replace any fill value "
                 "with NaN"
             )
+        if piece.weights.min(initial=np.inf) < 2.0**-48 * self._total[0, COUNT]:
+            raise SeriesError("some weights are too small to add to the rest; make those 0")
 
     def close(self) -> None:
         """Add the line of the edge that follows the signal."""
@@ -98,7 +104,9 @@ class RunningSums:
 @kernel
 def _accumulate(
     values: Floats,
-    starts: Ints,
+    covariates: Floats,
+    weights: Floats,
+    edges: Ints,
     layout: Layout,
     sample: Floats,
     total: Floats,
@@ -108,17 +116,19 @@ def _accumulate(
     origin, factors, products = layout
     line = 0
     for i in range(len(values)):
-        if starts[i] >= 0:
+        if line < len(edges) and edges[line] == i:
             for column in range(total.shape[1]):
                 high[line, column], low[line, column] = total[0, column], total[1, column]
             line += 1
-        total[0, COUNT] += 1.0
+        weight = weights[i, 0] if weights.shape[1] else 1.0
+        _add(total, COUNT, (weight, 0.0))
         for j in range(len(sample)):
-            sample[j] = (values[i, j] - origin[j]) * factors[j]
-            _add(total, SUMS + j, (sample[j], 0.0))
+            value = values[i, j] if j < values.shape[1] else covariates[i, j - values.shape[1]]
+            sample[j] = (value - origin[j]) * factors[j]
+            _add(total, SUMS + j, dd.exact_product(weight, sample[j]))
         for k in range(len(products)):
             product = dd.exact_product(sample[products[k, 0]], sample[products[k, 1]])
-            _add(total, products[k, 2], product)
+            _add(total, products[k, 2], dd.multiply(product, (weight, 0.0)))
         for column in range(total.shape[1]):
             total[0, column], total[1, column] = dd.exact_sum(total[0, column], total[1, column])
 
@@ -135,7 +145,7 @@ def is_accurate(scatter: float, count: float, squares: float) -> bool:
 
 
 @inline
-def _between(high: Floats, low: Floats, start: int, stop: int, column: int) -> dd.Pair:
+def between(high: Floats, low: Floats, start: int, stop: int, column: int) -> dd.Pair:
     return dd.subtract(
         (high[stop, column], low[stop, column]), (high[start, column], low[start, column])
     )
@@ -149,11 +159,11 @@ def precise_scatter(
 
     The column holds channel i times channel j, plus i + 1 times j + 1, and so on for `terms`.
     """
-    count = _between(high, low, start, stop, COUNT)
-    scatter = dd.multiply(count, _between(high, low, start, stop, column))
+    count = between(high, low, start, stop, COUNT)
+    scatter = dd.multiply(count, between(high, low, start, stop, column))
     for k in range(terms):
-        first = _between(high, low, start, stop, SUMS + i + k)
-        second = _between(high, low, start, stop, SUMS + j + k)
+        first = between(high, low, start, stop, SUMS + i + k)
+        second = between(high, low, start, stop, SUMS + j + k)
         scatter = dd.subtract(scatter, dd.multiply(first, second))
     value = scatter[0] / count[0]
     # Equal samples must cost exactly 0, or a search would chase the rounding errors.

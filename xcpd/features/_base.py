@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Self
+
+import numpy as np
 
 from xcpd._core.method import Method
 from xcpd._core.recording import Recording
-from xcpd._core.sampling import Sampling
 from xcpd._core.signal import Signal
+from xcpd._core.types import Bools
 
 
 @dataclass(frozen=True)
@@ -21,12 +22,12 @@ class Feature(Method, ABC):
     """
 
     @abstractmethod
-    def _in_samples(self, sampling: Sampling) -> Self:
-        """The same settings, with durations and defaults turned into samples."""
-
-    @abstractmethod
     def _channels(self, channels: int) -> int:
         """How many features an input of so many channels has."""
+
+    def _live(self, live: Bools) -> Bools:
+        """Which features there are, when only these channels have values."""
+        return np.tile(live, self._channels(1))
 
     @abstractmethod
     def _step(self, jump: int) -> int:

@@ -87,7 +87,7 @@ class Motion(Feature):
                 _window_moments(values, starts - lead - low, window, frames)
                 yield frames, starts
 
-        signal = omit(rows, 2 * recording.channels, jump, recording.workspace)
+        signal = omit(rows, replace(recording, channels=2 * recording.channels), jump)
         if signal.length:
             variance = float(measure_residuals(signal, np.empty(0, np.int64)).variance.sum())
             signal = replace(signal, typical_change=2 * variance)

@@ -2,8 +2,12 @@
 
 from xcpd.penalties._auto import Auto
 from xcpd.penalties._base import Penalty
-from xcpd.penalties._bic import BIC
+from xcpd.penalties._criteria import AIC, BIC, MBIC
+from xcpd.penalties._cv import CV
+from xcpd.penalties._lebarbier import Lebarbier, Slope
 
-__all__ = ["BIC", "Auto", "Penalty"]
+__all__ = ["AIC", "BIC", "CV", "MBIC", "Auto", "Lebarbier", "Penalty", "Slope"]
 
-_REGISTRY: dict[str, type[Penalty]] = {penalty.name: penalty for penalty in (Auto, BIC)}
+_REGISTRY: dict[str, type[Penalty]] = {
+    penalty.name: penalty for penalty in (Auto, BIC, AIC, MBIC, Lebarbier, Slope, CV)
+}

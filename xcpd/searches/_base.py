@@ -1,18 +1,31 @@
-"""What a search is given, and what it returns."""
+"""What a search is given, and what it must supply."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from xcpd._core.errors import SeriesError, Status
-from xcpd._core.jit import Table, kernel, segment_cost
+from xcpd._core.jit import Table, focus, kernel, segment_cost
 from xcpd._core.method import Method
+from xcpd._core.pace import Pace
 from xcpd._core.signal import Signal
 from xcpd._core.types import Floats, Ints
-from xcpd.costs._base import Cost, Prepared
+from xcpd.costs._base import Cost, Prepared, RunningCost
+from xcpd.searches._length_prior import LengthPrior, with_length_prior
+
+
+class Partition(NamedTuple):
+    rows: Ints
+    """The signal's first row in each segment but the first."""
+    positions: Ints
+    """The same places, in the input."""
+    cost: float
+    gains: Floats
+    rounding: float
+    evaluations: int
 
 
 @dataclass(frozen=True)
@@ -21,14 +34,27 @@ class Problem:
     cost: Cost
     min_size: int
     """In rows of the signal."""
+    lead: int = 0
+    """Rows that the cost used up before the signal, but that count towards the first `min_size`."""
+    reference: Signal | None = None
+    """The signal of which this one is a part, if it is."""
+    length_prior: LengthPrior | None = None
 
     @cached_property
     def prepared(self) -> Prepared:
-        return self.cost._prepare(self.signal)
+        prepared = self.cost._prepare(self.signal, self.reference or self.signal)
+        rows = prepared.rows.copy() if self.lead else prepared.rows
+        rows[0] = -self.lead
+        return prepared._replace(rows=rows)
+
+    @property
+    def objective(self) -> Table:
+        """The table that a search minimises."""
+        return with_length_prior(self.prepared.table, self.prepared.rows, self.length_prior)
 
     @cached_property
     def most_breakpoints(self) -> int:
-        count = latest = row = 0
+        count, latest, row = 0, -self.lead, 0
         for piece in self.signal:
             count, latest = _pack(
                 piece.starts, row, self.signal.length, self.min_size, count, latest
@@ -44,26 +70,41 @@ class Problem:
                 Status.TOO_SHORT,
             )
 
-    def partition(self, cuts: Ints | list[int], evaluations: int = 0) -> "Partition":
+    def on(self, signal: Signal) -> "Problem":
+        """The same cost, as it was fitted to this signal, on some of its rows."""
+        return replace(self, signal=signal, reference=self.reference or self.signal)
+
+    def partition(self, cuts: Ints | list[int], evaluations: int = 0) -> Partition:
         """The partition at the given inner edges."""
         table, rows, positions, constant, rounding = self.prepared
-        edges = np.concatenate([[0], cuts, [len(rows) - 1]]).astype(np.int64)
+        edges = np.concatenate([[0], np.sort(cuts), [len(rows) - 1]]).astype(np.int64)
         cost, gains = appraise(table, edges)
         inner = edges[1:-1]
         return Partition(
             rows[inner], positions[inner], cost + constant, gains, rounding, evaluations
         )
 
+    def partition_at(self, rows: Ints) -> Partition:
+        """The partition at any rows. With running sums it takes no memory to speak of."""
+        return self.on(self.signal.cut_only_at(rows)).partition(np.arange(1, len(rows) + 1))
 
-class Partition(NamedTuple):
-    rows: Ints
-    """The signal's first row in each segment but the first."""
-    positions: Ints
-    """The same places, in the input."""
-    cost: float
-    gains: Floats
-    rounding: float
-    evaluations: int
+    def unbroken(self) -> Partition:
+        if isinstance(self.cost, RunningCost):
+            return self.partition_at(np.empty(0, np.int64))
+        return self.partition([])
+
+
+class Effort(NamedTuple):
+    """Roughly how much a search does, at worst."""
+
+    evaluations: float
+    sweeps: float
+    """Passes over the whole series, for a cost that keeps a moving window."""
+    alternative: str = ""
+
+
+def exact_effort(edges: int, passes: int, prunable: bool) -> Effort:
+    return Effort(passes * edges * min(edges / 2, 50 if prunable else edges), passes + 1)
 
 
 @dataclass(frozen=True)
@@ -76,14 +117,28 @@ class Search(Method, ABC):
     True
     """
 
+    _carries: ClassVar[bool] = False
+    """Whether, with a penalty and running sums, it needs only a piece of the signal at a time."""
+
+    def _check(self, cost: Cost, channels: int) -> None:
+        """Refuse a cost that the mathematics forbids."""
+
+    def _with_number(self, problem: Problem, number: float) -> Partition:
+        """With what a user gave as ``penalty=``."""
+        return self._with_penalty(problem, number)
+
     @abstractmethod
-    def _with_penalty(self, problem: Problem, penalty: float) -> Partition: ...
+    def _with_penalty(self, problem: Problem, penalty: float) -> Partition:
+        """With a price for each breakpoint."""
 
     @abstractmethod
     def _with_count(self, problem: Problem, count: int) -> Partition: ...
 
     @abstractmethod
     def _with_budget(self, problem: Problem, budget: float) -> Partition: ...
+
+    @abstractmethod
+    def _effort(self, edges: int, count: int | None, prunable: bool) -> Effort: ...
 
 
 def within(cost: float, budget: float) -> bool:
@@ -98,22 +153,36 @@ def over_budget(budget: float, least: float) -> SeriesError:
     )
 
 
+def out_of_room(search: Search, count: int, found: int) -> SeriesError:
+    return SeriesError(
+        f"the search {search.name!r} has room for only {found} of n_breakpoints={count}; "
+        "lower min_size, or use an exact search",
+        Status.TOO_SHORT,
+    )
+
+
 def segment_costs(table: Table, starts: Ints, stops: Ints) -> Floats:
-    costs = np.empty(len(starts))
-    _evaluate(table, np.ascontiguousarray(starts), np.ascontiguousarray(stops), costs)
+    """Quickest for a moving window when `starts` and `stops` both ascend."""
+    costs, done, pace = np.empty(len(starts)), 0, Pace(64)
+    starts, stops = np.ascontiguousarray(starts), np.ascontiguousarray(stops)
+    while done < len(costs):
+        part = slice(done, done := done + pace.effort())
+        _evaluate(table, starts[part], stops[part], costs[part])
     return costs
 
 
 def appraise(table: Table, edges: Ints) -> tuple[float, Floats]:
     """The cost of a partition, and how much it would rise without each inner edge."""
-    costs = segment_costs(table, edges[:-1], edges[1:])
-    merged = segment_costs(table, edges[:-2], edges[2:])
+    # Each segment, then it and the next together, and so on.
+    both = segment_costs(table, np.repeat(edges[:-1], 2)[:-1], np.repeat(edges[1:], 2)[1:])
+    costs, merged = both[::2], both[1::2]
     return float(costs.sum()), merged - costs[:-1] - costs[1:]
 
 
 @kernel
 def _evaluate(table: Table, starts: Ints, stops: Ints, costs: Floats) -> None:
     for i in range(len(costs)):
+        focus(table, starts[i], stops[i])
         costs[i] = segment_cost(table, starts[i], stops[i])
 
 

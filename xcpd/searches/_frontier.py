@@ -3,14 +3,15 @@
 import numpy as np
 
 from xcpd._core.jit import Table
+from xcpd._core.pace import Pace
 from xcpd._core.types import Floats, Ints
 from xcpd._core.workspace import Buffers
 from xcpd.searches import _tree
 from xcpd.searches._base import Problem
+from xcpd.searches._length_prior import with_length_prior
 from xcpd.searches._tree import LEAF, Rules, State
 
-# The kernel returns this often, so that Ctrl-C is heard.
-_EFFORT = 1 << 21
+_SLICE = 1 << 21  # edges, between which pages that were read from disk are released
 
 
 class Frontier:
@@ -21,6 +22,7 @@ class Frontier:
         self.buffers = Buffers(signal.workspace)
         lag = cost._lag(signal.channels)
         self._rules = Rules(float(penalty), problem.min_size, lag, cost._prunable)
+        self._length_prior = problem.length_prior
         floats, ints = np.empty(0), np.empty(0, np.int64)
         roots, spans = np.zeros((2, _tree.MAX_ROOTS), np.int64)
         marks = np.zeros(_tree.MARKS, np.int64)
@@ -61,9 +63,13 @@ class Frontier:
             self.state.entry[self.solved : stop] = np.inf
         else:
             self.state.entry[:stop] = entries
+        table, pace = with_length_prior(table, rows, self._length_prior), Pace()
         while self.solved < stop:
-            _tree.advance(table, rows, self.state, self._rules, stop, _EFFORT)
+            self._step(table, rows, stop, pace.effort())
             self.buffers.release()
+
+    def _step(self, table: Table, rows: Ints, stop: int, effort: int) -> None:
+        _tree.advance(table, rows, self.state, self._rules, stop, effort)
 
     def oldest_candidate(self) -> int:
         return int(_tree.oldest_candidate(self.state, self.state.marks[_tree.WINNER]))
@@ -73,8 +79,8 @@ class Frontier:
         oldest, meeting = self.oldest_candidate(), -1
         if oldest <= settled:
             return settled
-        for first in range(oldest, self.solved, _EFFORT):
-            stop = min(first + _EFFORT, self.solved)
+        for first in range(oldest, self.solved, _SLICE):
+            stop = min(first + _SLICE, self.solved)
             meeting = _tree.meet_paths(self.state, settled, oldest, first, stop, meeting)
             self.buffers.release()
         return max(meeting, settled)

@@ -41,7 +41,11 @@ class Layers:
 
     def _add_layer(self) -> None:
         problem = self._problem
-        table, rows, _, constant, _ = problem.prepared
+        table, rows, constant = (
+            problem.prepared.table,
+            problem.prepared.rows,
+            problem.prepared.constant,
+        )
         frontier = Frontier(problem, math.inf)
         frontier.reserve(len(rows))
         frontier.advance(table, rows, len(rows), self._optimum)

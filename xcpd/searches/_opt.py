@@ -2,7 +2,16 @@
 
 from dataclasses import dataclass
 
-from xcpd.searches._base import Partition, Problem, Search, over_budget, within
+from xcpd.searches._base import (
+    Effort,
+    Partition,
+    Problem,
+    Search,
+    exact_effort,
+    over_budget,
+    within,
+)
+from xcpd.searches._frontier import Frontier
 from xcpd.searches._layers import Layers
 from xcpd.searches._pelt import penalised_optimum
 
@@ -20,16 +29,20 @@ class Opt(Search):
     """
 
     name = "opt"
+    _carries = True
+
+    def _effort(self, edges: int, count: int | None, prunable: bool) -> Effort:
+        return exact_effort(edges, 1 + (count or 0), prunable)
 
     def _with_penalty(self, problem: Problem, penalty: float) -> Partition:
-        return penalised_optimum(problem, penalty)
+        return penalised_optimum(problem, Frontier(problem, penalty))
 
     def _with_count(self, problem: Problem, count: int) -> Partition:
         problem.require_room(count)
         return Layers(problem).partition(count)
 
     def _with_budget(self, problem: Problem, budget: float) -> Partition:
-        least = penalised_optimum(problem, 0.0).cost
+        least = self._with_penalty(problem, 0.0).cost
         if not within(least, budget):
             raise over_budget(budget, least)
         return Layers(problem).fewest_within(budget)

@@ -4,8 +4,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from xcpd.costs._base import RunningCost
-from xcpd.searches._base import Partition, Problem, Search, over_budget, within
+from xcpd.searches._base import (
+    Effort,
+    Partition,
+    Problem,
+    Search,
+    exact_effort,
+    over_budget,
+    within,
+)
 from xcpd.searches._frontier import Frontier
+from xcpd.searches._hull import corner_between, descent
 from xcpd.searches._layers import Layers
 from xcpd.searches._sweep import Sweep
 
@@ -24,9 +33,16 @@ class Pelt(Search):
     """
 
     name = "pelt"
+    _carries = True
+
+    def _effort(self, edges: int, count: int | None, prunable: bool) -> Effort:
+        return exact_effort(edges, 1 if count is None else 4, prunable)
 
     def _with_penalty(self, problem: Problem, penalty: float) -> Partition:
-        return penalised_optimum(problem, penalty)
+        return penalised_optimum(problem, self._frontier(problem, penalty))
+
+    def _frontier(self, problem: Problem, penalty: float) -> Frontier:
+        return Frontier(problem, penalty)
 
     def _with_count(self, problem: Problem, count: int) -> Partition:
         problem.require_room(count)
@@ -49,44 +65,22 @@ class Pelt(Search):
         The second is returned as soon as its excess is 0. If its excess is still negative, it is
         the partition of least cost.
         """
-        few = many = self._with_penalty(problem, 1e300)
-        # Small penalties are slow, so come down from above, by the variation left to explain.
-        penalty = 1e300
-        for attempt in range(_DESCENTS, -1, -1):
-            if excess(many) >= 0:
-                break
-            few = many
-            penalty = min(penalty / 4, _variation(problem, few) / shares) if attempt else 0.0
-            many = self._with_penalty(problem, penalty)
-            if penalty == 0:
-                break
-        while excess(many) > 0 and len(many.rows) > len(few.rows) + 1:
-            slope = (few.cost - many.cost) / (len(many.rows) - len(few.rows))
-            between = self._with_penalty(problem, max(slope, 0.0))
-            if not len(few.rows) < len(between.rows) < len(many.rows):
-                break
-            few, many = (between, many) if excess(between) < 0 else (few, between)
+        optima = descent(self, problem, shares)
+        few = many = next(optima)
+        while excess(many) < 0 and (found := next(optima, None)):
+            few, many = many, found
+        while excess(many) > 0 and (found := corner_between(self, problem, few, many)):
+            few, many = (found, many) if excess(found) < 0 else (few, found)
         return few, many
 
 
-_DESCENTS = 12
-
-
-def _variation(problem: Problem, partition: Partition) -> float:
-    """Roughly how much more breakpoints could gain."""
-    if problem.cost._unit_power:
-        return partition.cost
-    return float(problem.signal.length * problem.signal.channels)
-
-
-def penalised_optimum(problem: Problem, penalty: float) -> Partition:
+def penalised_optimum(problem: Problem, frontier: Frontier) -> Partition:
     if isinstance(problem.cost, RunningCost):
-        sweep = Sweep(problem, penalty)
+        sweep = Sweep(problem, frontier)
         for piece in problem.signal:
             sweep.extend(piece)
         return sweep.finish()
-    frontier = Frontier(problem, penalty)
-    table, rows, *_ = problem.prepared
+    table, rows = problem.prepared.table, problem.prepared.rows
     frontier.reserve(len(rows))
     frontier.advance(table, rows, len(rows))
     return problem.partition(frontier.path(0, len(rows) - 1)[:-1], frontier.evaluations)

@@ -17,10 +17,11 @@ class Sweep:
     how the signal is cut into pieces.
     """
 
-    def __init__(self, problem: Problem, penalty: float) -> None:
+    def __init__(self, problem: Problem, frontier: Frontier) -> None:
         assert isinstance(problem.cost, RunningCost)
-        self.sums = problem.cost._sums(problem.signal)
-        self._frontier = Frontier(problem, penalty)
+        self.sums = problem.cost._sums(problem.reference or problem.signal)
+        self._frontier = frontier
+        self._lead = problem.lead
         self._remaining = problem.signal.length + 1  # at most so many more edges
         self._settled = 0  # the last final breakpoint
         self._examined = 0  # the oldest candidate when that was last looked for
@@ -31,6 +32,8 @@ class Sweep:
         self._make_room(len(piece.starts) + 1)
         self._remaining -= len(piece.starts)
         sums.extend(piece)
+        if not self._final:
+            sums.rows[0] = -self._lead
         self._frontier.advance(sums.table(), sums.rows, sums.size)
 
     def take_final(self) -> Ints:

@@ -12,7 +12,7 @@ nodes of a row of binary trees. docs/architecture.md has the whole argument.
 import math
 from typing import NamedTuple
 
-from xcpd._core.jit import Table, inline, kernel, segment_cost, subroutine
+from xcpd._core.jit import Table, focus, inline, kernel, least_growth, segment_cost, subroutine
 from xcpd._core.types import Floats, Ints
 
 LEAF = 4
@@ -68,13 +68,14 @@ def advance(table: Table, rows: Ints, state: State, rules: Rules, stop: int, eff
             admitted += 1
         best = math.inf
         if admitted > 0:
+            focus(table, oldest_candidate(state, winner), t)
             best = entry[winner] + segment_cost(table, winner, t)
             best, winner, _ = _scan(table, entry, marks[TAIL], admitted, t, best, winner)
             spent += 1 + admitted - marks[TAIL]
             for tree in range(marks[ROOTS] - 1, -1, -1):
                 best, winner, used = _visit(table, rows, state, rules, tree, t, best, winner)
                 spent += used
-            if abs(entry[winner]) > 2.0**32 * rules.penalty > 0:
+            if needs_rebase(entry[winner], rules):
                 _rebase(state, winner, t)
                 continue
         state.optimum[t], state.previous[t] = best, winner
@@ -118,7 +119,7 @@ def _visit(
         if rows[t] < state.dead_from[node]:
             bound = -math.inf
             if state.floor[node] > bound and rows[t] - rows[state.anchor[node]] >= rules.lag:
-                bound = state.floor[node] + segment_cost(table, state.anchor[node], t)
+                bound = state.floor[node] + least_growth(table, state.anchor[node], t)
                 spent += 1
             if bound < best and span > 1:
                 span >>= 1
@@ -195,9 +196,15 @@ def oldest_candidate(state: State, winner: int) -> int:
     return min(oldest, winner)
 
 
+@inline
+def needs_rebase(entry: float, rules: Rules) -> bool:
+    """After one huge outlier, no digits would be left for what follows it."""
+    return abs(entry) > 2.0**32 * rules.penalty > 0
+
+
 @subroutine
 def _rebase(state: State, winner: int, t: int) -> None:
-    """Count from the winner on, or one huge outlier would leave no digits for what follows it."""
+    """Count from the winner on."""
     oldest, base = oldest_candidate(state, winner), state.entry[winner]
     for s in range(oldest, t):
         state.entry[s] -= base

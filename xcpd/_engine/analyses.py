@@ -1,0 +1,120 @@
+"""Views of one series beyond its best partition. Each returns arrays by name."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xcpd._core.recording import Recording
+from xcpd._core.types import Ints
+from xcpd._engine.pipeline import pose, solve
+from xcpd._engine.settings import Constraint, Settings
+from xcpd.searches import Window
+from xcpd.searches._base import Partition
+from xcpd.searches._hull import corners, descent, tie
+from xcpd.searches._layers import Layers
+from xcpd.searches._top import best_partitions
+
+Arrays = dict[str, NDArray[Any]]
+
+
+def _listed(partitions: Sequence[Partition | None]) -> Ints:
+    table = np.full((len(partitions), max(len(p.rows) for p in partitions if p)), -1)
+    for line, partition in zip(table, partitions, strict=True):
+        if partition:
+            line[: len(partition.rows)] = partition.positions
+    return table
+
+
+def window_score(recording: Recording, settings: Settings, constraint: Constraint) -> Arrays:
+    problem = pose(recording, settings)[0]
+    assert isinstance(settings.search, Window)
+    edges, scores = settings.search._scores(problem)
+    score = np.full(recording.stop, np.nan)
+    score[problem.prepared.positions[edges]] = scores
+    return {"score": score}
+
+
+def cost_by_count(recording: Recording, settings: Settings, constraint: Constraint) -> Arrays:
+    problem = pose(recording, settings)[0]
+    layers = Layers(problem)
+    found = [
+        layers.partition(k) for k in range(min(constraint.value, problem.most_breakpoints) + 1)
+    ]
+    return {"cost": np.array([p.cost for p in found]), "breakpoint_index": _listed(found)}
+
+
+@dataclass(frozen=True)
+class PenaltyPath:
+    low: float | None
+    high: float | None
+    most: int | None
+    """The path is followed only up to so many breakpoints."""
+
+    def __call__(self, recording: Recording, settings: Settings, constraint: Constraint) -> Arrays:
+        problem, search = pose(recording, settings)[0], settings.search
+        most = math.inf if self.most is None else self.most
+        few = problem.unbroken() if self.high is None else search._with_penalty(problem, self.high)
+        if self.low is not None:
+            many = search._with_penalty(problem, self.low)
+        else:
+            for many in descent(search, problem, 2 * int(most) + 1):
+                if len(many.rows) > most:
+                    break
+        path = []
+        for partition in corners(search, problem, few, many):
+            path.append(partition)
+            if len(partition.rows) > most:
+                break
+        limits = [
+            self.high or math.inf,
+            *itertools.starmap(tie, itertools.pairwise(path)),
+            self.low or 0,
+        ]
+        size = int(min(most, len(path[-1].rows))) + 1
+        by_count: list[Partition | None] = [None] * size
+        cost, low, high = np.full((3, size), np.nan)
+        for partition, upper, lower in zip(path, limits, limits[1:], strict=False):
+            if (count := len(partition.rows)) < size:
+                by_count[count], cost[count], low[count], high[count] = (
+                    partition,
+                    partition.cost,
+                    lower,
+                    upper,
+                )
+        return {
+            "cost": cost,
+            "min_penalty": low,
+            "max_penalty": high,
+            "breakpoint_index": _listed(by_count)
+            if any(by_count)
+            else np.empty((size, 0), np.int64),
+            "truncated": np.array(self.low is not None and len(path[-1].rows) > most),
+        }
+
+
+@dataclass(frozen=True)
+class TopSegmentations:
+    n_best: int
+
+    def __call__(self, recording: Recording, settings: Settings, constraint: Constraint) -> Arrays:
+        best = solve(pose(recording, settings)[0], settings.search, constraint)
+        if constraint.kind == "penalty":
+            found = best_partitions(best.problem, self.n_best, None, best.penalty)
+        else:
+            found = best_partitions(best.problem, self.n_best, len(best.partition.rows), 0.0)
+        index = _listed(found)
+        _, inverse, counts = np.unique(index, return_inverse=True, return_counts=True)
+        return {
+            "cost": np.array([p.cost * best.unit for p in found]),
+            "penalty": np.array(best.penalty * best.unit),
+            "n_breakpoints": np.array([len(p.rows) for p in found]),
+            "breakpoint_index": index,
+            "frequency": np.where(
+                index < 0, np.nan, counts[inverse].reshape(index.shape) / len(found)
+            ),
+        }

@@ -1,0 +1,247 @@
+"""The penalty path, the best partitions, the cost of each count, and the window's score."""
+
+import operator
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from xcpd._core import arguments
+from xcpd._core.arguments import Span
+from xcpd._engine import analyses
+from xcpd._engine.demand import Extra
+from xcpd._labelled import result
+from xcpd._labelled.result import BREAKPOINT
+from xcpd._labelled.roles import labelled
+from xcpd._labelled.segment import Options, request
+from xcpd._parallel import outputs
+from xcpd._parallel.tables import Analysis
+from xcpd.costs import Linear
+from xcpd.searches import Window
+
+Signals = xr.Dataset | xr.DataArray | ArrayLike
+_COUNT, _RANK = "n_breakpoints", "rank"
+_USUAL_COUNT = 30
+
+
+class _Variable(NamedTuple):
+    dims: tuple[Hashable, ...]
+    long_name: str
+    fill: float = np.nan
+
+
+def _by(dim: str) -> dict[str, _Variable]:
+    return {
+        "cost": _Variable((dim,), result.OUTPUTS["cost"].long_name),
+        "breakpoint_index": _Variable(
+            (dim, BREAKPOINT), result.OUTPUTS["breakpoint_index"].long_name, -1
+        ),
+    }
+
+
+def _run(
+    obj: Any,
+    dim: Hashable,
+    options: dict[str, Any],
+    function: Callable[..., Any],
+    variables: dict[str, _Variable],
+    sizes: dict[Hashable, int | None],
+    extra: Extra,
+) -> xr.Dataset:
+    """A size of None is as large as needed in memory, and `max_breakpoints` on Dask."""
+    if not isinstance(obj, xr.Dataset | xr.DataArray):
+        obj, options = labelled(obj, dim), {"errors": "raise"} | options
+    asked = request(obj, dim, options, extra)
+    if isinstance(asked.settings.cost, Linear) and asked.settings.cost.shared:
+        raise ValueError("shared coefficients differ between partitions; use segment() for them")
+    result.check_names(asked.roles, [*variables, *map(str, sizes)])
+    found = asked.run(Analysis(asked.job(), function))
+    arrays = {}
+    for name, (dims, long_name, fill) in variables.items():
+        shape = tuple(
+            size if (size := sizes.get(d, obj.sizes.get(d))) is not None
+            else asked.width if asked.archive.lazy
+            else found.largest(name, axis)
+            for axis, d in enumerate(dims)
+        )  # fmt: skip
+        stack = operator.methodcaller("stacked", name, shape, fill)
+        data = outputs.extract(found, name, stack, type(fill), *shape)
+        arrays[name] = xr.Variable(
+            (*asked.roles.series_dims, *dims), data, {"long_name": long_name}
+        )
+    status = outputs.field(found, "status", np.int8)
+    arrays["status"] = xr.Variable(
+        asked.roles.series_dims, status, result.OUTPUTS["status"].described()
+    )
+    dataset = xr.Dataset(arrays, asked.roles.coords())
+    if "breakpoint_index" in arrays:
+        index = arrays["breakpoint_index"]
+        dataset = dataset.drop_dims([dim], errors="ignore").set_coords("breakpoint_index")
+        dataset.coords[result.label_name(dim)] = result.label_variable(
+            index.dims, asked.axis, index.data, dim
+        )
+    return dataset.assign_coords({d: np.arange(dataset.sizes[d]) for d in sizes if d != BREAKPOINT})
+
+
+def _refuse(options: Any, name: str, *refused: str) -> None:
+    for key in set(refused) & set(options):
+        raise TypeError(f"{name} does not take {key}=")
+
+
+def penalty_path(
+    obj: Signals,
+    dim: Hashable = "time",
+    *,
+    min_penalty: float | None = None,
+    max_penalty: float | None = None,
+    **options: Unpack[Options],
+) -> xr.Dataset:
+    """Every partition that is optimal for some penalty in a range (CROPS).
+
+    Parameters
+    ----------
+    obj : Dataset, DataArray or array_like
+        A plain array is one series, as for `detect`.
+    min_penalty, max_penalty : float, optional
+        By default, from no breakpoint down to `max_breakpoints` of them.
+    **options
+        As for `segment`, without a constraint. `max_breakpoints` is 30 by default; with
+        `min_penalty` and data in memory there is no limit.
+
+    Returns
+    -------
+    xarray.Dataset
+        Along ``n_breakpoints``: ``cost``, ``min_penalty``, ``max_penalty`` and the breakpoints.
+        They are NaN for a count that no penalty in the range gives.
+
+    Examples
+    --------
+    >>> path = xcpd.penalty_path([0, 0, 7, 7, 7, 2, 2])
+    >>> path.min_penalty.values.round(1)
+    array([35.7, 30. ,  0. ])
+    """
+    _refuse(options, "penalty_path", "penalty", "n_breakpoints", "budget")
+    low = None if min_penalty is None else arguments.number("min_penalty", min_penalty, 0)
+    high = (
+        None
+        if max_penalty is None
+        else arguments.number("max_penalty", max_penalty, low or 0, above=not low)
+    )
+    most = options.get("max_breakpoints")
+    if most is None and (low is None or getattr(obj, "chunks", None)):
+        most = _USUAL_COUNT
+    most = None if most is None else arguments.integer("max_breakpoints", most, 0)
+    variables = _by(_COUNT) | {
+        "min_penalty": _Variable((_COUNT,), "least penalty for which this is the optimum"),
+        "max_penalty": _Variable((_COUNT,), "greatest penalty for which this is the optimum"),
+    }
+    lazy = bool(getattr(obj, "chunks", None))
+    sizes: dict[Hashable, int | None] = {
+        _COUNT: most + 1 if lazy and most is not None else None,
+        BREAKPOINT: None,
+    }
+    given = dict(options, penalty=0, max_breakpoints=most)
+    extra = Extra(searches=2 * (most or _USUAL_COUNT))
+    return _run(obj, dim, given, analyses.PenaltyPath(low, high, most), variables, sizes, extra)
+
+
+def cost_by_count(obj: Signals, dim: Hashable = "time", **options: Unpack[Options]) -> xr.Dataset:
+    """The best partition for every count up to `max_breakpoints`, by default 10.
+
+    Parameters
+    ----------
+    obj : Dataset, DataArray or array_like
+    **options
+        As for `segment`, without a constraint or a search.
+
+    Returns
+    -------
+    xarray.Dataset
+        Along ``n_breakpoints``: ``cost`` and the breakpoints; NaN for a count that does not fit.
+
+    Examples
+    --------
+    >>> xcpd.cost_by_count([0, 0, 6, 6, 3, 3], max_breakpoints=3).cost.values
+    array([36.,  9.,  0., nan])
+    """
+    _refuse(options, "cost_by_count", "penalty", "n_breakpoints", "budget", "search")
+    most = options.get("max_breakpoints")
+    most = arguments.integer("max_breakpoints", 10 if most is None else most, 0)
+    given = dict(options, search="opt", n_breakpoints=most, max_breakpoints=most)
+    sizes: dict[Hashable, int | None] = {_COUNT: most + 1, BREAKPOINT: most}
+    return _run(obj, dim, given, analyses.cost_by_count, _by(_COUNT), sizes, Extra())
+
+
+def top_segmentations(
+    obj: Signals, dim: Hashable = "time", *, n_best: int = 10, **options: Unpack[Options]
+) -> xr.Dataset:
+    """The best few partitions, and how often each breakpoint is in them. It takes O(n²).
+
+    Parameters
+    ----------
+    obj : Dataset, DataArray or array_like
+    n_best : int, default 10
+    **options
+        As for `segment`, without a search. With a penalty the partitions are ranked by their
+        penalised cost, and may differ in size.
+
+    Returns
+    -------
+    xarray.Dataset
+        Along ``rank``: ``cost``, ``n_breakpoints``, the breakpoints, and their ``frequency``, the
+        share of the partitions that have each.
+
+    Examples
+    --------
+    >>> top = xcpd.top_segmentations([0, 0, 0, 2, 5, 5, 5], n_best=2, n_breakpoints=1)
+    >>> top.breakpoint_index.values.ravel(), top.cost.values
+    (array([4, 3]), array([3.  , 6.75]))
+    """
+    _refuse(options, "top_segmentations", "search")
+    n_best = arguments.integer("n_best", n_best, 1)
+    variables = _by(_RANK) | {
+        "n_breakpoints": _Variable((_RANK,), result.OUTPUTS["n_breakpoints"].long_name, -1),
+        "frequency": _Variable((_RANK, BREAKPOINT), "share of the partitions with this breakpoint"),
+        "penalty": _Variable((), result.OUTPUTS["penalty"].long_name),
+    }
+    count = options.get("n_breakpoints")
+    layers = 2 + (int(np.max(count)) if isinstance(count, int | np.integer) else 10)
+    extra = Extra(16 * n_best * layers, quadratic=1 + layers / 4)
+    sizes: dict[Hashable, int | None] = {_RANK: n_best, BREAKPOINT: None}
+    return _run(obj, dim, dict(options), analyses.TopSegmentations(n_best), variables, sizes, extra)
+
+
+def window_score(
+    obj: Signals,
+    dim: Hashable = "time",
+    *,
+    half_width: Span | None = None,
+    **options: Unpack[Options],
+) -> xr.Dataset:
+    """The curve whose peaks `xcpd.searches.Window` takes.
+
+    Parameters
+    ----------
+    obj : Dataset, DataArray or array_like
+    half_width : int or duration, optional
+        As for `xcpd.searches.Window`.
+    **options
+        As for `segment`, without a constraint or a search.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``score`` along `dim`: the gain of a breakpoint before each sample, within its window. It
+        is NaN where the window does not fit, or no breakpoint may go.
+
+    Examples
+    --------
+    >>> xcpd.window_score([0, 0, 0, 4, 4, 4], half_width=2).score.values
+    array([nan, nan,  4., 16.,  4., nan])
+    """
+    _refuse(options, "window_score", "penalty", "n_breakpoints", "budget", "search")
+    given = dict(options, search=Window(half_width), penalty=0)
+    variables = {"score": _Variable((dim,), "gain of a breakpoint within the window")}
+    return _run(obj, dim, given, analyses.window_score, variables, {}, Extra(48))

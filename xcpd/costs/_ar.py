@@ -1,0 +1,61 @@
+"""Changes in autoregressive coefficients."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from xcpd._core import arguments
+from xcpd._core.signal import Piece, Signal
+from xcpd.costs._regression import Regression
+
+
+@dataclass(frozen=True)
+class AR(Regression):
+    """The sum of squared errors in predicting each channel from its own last values.
+
+    The lags reach back across a breakpoint. The first `order` samples have none, and cost nothing.
+
+    Parameters
+    ----------
+    order : int, default 4
+    intercept : bool, default True
+        Without it, the signal is taken to have a mean of zero.
+
+    Examples
+    --------
+    >>> wave = np.sin(np.arange(200) * np.repeat([0.3, 1.1], 100))
+    >>> xcpd.detect(wave, cost=xcpd.costs.AR(2), n_breakpoints=1).breakpoints.round(-1)
+    array([100])
+    """
+
+    name = "ar"
+    order: int = 4
+    intercept: bool = True
+
+    def __post_init__(self) -> None:
+        self._set(order=arguments.integer("order", self.order, 1), intercept=bool(self.intercept))
+
+    @property
+    def _ignores_offsets(self) -> bool:
+        return self.intercept
+
+    @property
+    def _history(self) -> int:
+        return self.order
+
+    def _regressors(self, channel: int) -> range:
+        return range(channel * self.order, (channel + 1) * self.order)
+
+    def _embed(self, signal: Signal) -> Signal:
+        def pieces() -> Iterator[Piece]:
+            past = np.empty((0, signal.channels))
+            for piece in signal:
+                values = np.concatenate([past, piece.values])
+                past = values[-self.order :]
+                if (count := len(values) - self.order) > 0:
+                    lags = sliding_window_view(values[:-1], self.order, axis=0).reshape(count, -1)
+                    yield piece.take(slice(-count, None))._replace(covariates=lags.copy())
+
+        return replace(signal, pieces=pieces, length=max(0, signal.length - self.order))

@@ -1,0 +1,196 @@
+"""Likelihoods that depend on the data through one mean for each channel."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from xcpd._core.errors import SeriesError
+from xcpd._core.jit import Table, compile_function, inline, named_apart
+from xcpd._core.signal import Signal
+from xcpd._core.types import Floats
+from xcpd.costs._base import RunningCost, restricted
+from xcpd.costs._sums import COUNT, SUMS, Layout, RunningSums, between
+
+
+def _kernel_of(loss: Callable[[float], float]) -> Callable[[Any, int, int], float]:
+    def kernel(table: Any, start: int, stop: int) -> float:
+        count = between(table.high, table.low, start, stop, COUNT)[0]
+        total = 0.0
+        for column in range(SUMS, table.high.shape[1]):
+            total += loss(between(table.high, table.low, start, stop, column)[0] / count)
+        if not math.isfinite(total):
+            raise ValueError("the family's loss is not finite at the mean of some segment")
+        return count * total
+
+    return kernel
+
+
+@inline
+def _poisson(mean: float) -> float:
+    return -mean * math.log(mean) if mean > 0 else 0.0
+
+
+@inline
+def _exponential(mean: float) -> float:
+    return math.log(max(mean, 1e-300)) + 1
+
+
+@inline
+def entropy(mean: float) -> float:
+    return _poisson(mean) + _poisson(1 - mean)
+
+
+class _Sums(NamedTuple):
+    high: Floats
+    low: Floats
+
+
+class PoissonTable(_Sums):
+    kernel = _kernel_of(_poisson)
+
+
+class ExponentialTable(_Sums):
+    kernel = _kernel_of(_exponential)
+
+
+class BernoulliTable(_Sums):
+    kernel = _kernel_of(entropy)
+
+
+def plain_sums(table_class: Callable[..., Table], channels: int, *extras: Any) -> RunningSums:
+    layout = Layout(np.zeros(channels), np.ones(channels), np.empty((0, 3), np.int64))
+    return RunningSums(table_class, layout, extras=extras)
+
+
+@dataclass(frozen=True)
+class MeanLikelihood(RunningCost):
+    _gain_unit = 0.5  # these are negative log-likelihoods, not deviances
+    _takes_scale = False
+    _table_class: ClassVar[Callable[..., Table]]
+
+    @property
+    def _ignores_offsets(self) -> bool:
+        return False
+
+    def _parameters(self, channels: int) -> int:
+        return channels
+
+    def _columns(self, channels: int) -> int:
+        return channels
+
+    def _sums(self, signal: Signal) -> RunningSums:
+        return plain_sums(self._table_class, signal.channels)
+
+
+@dataclass(frozen=True)
+class Poisson(MeanLikelihood):
+    """Changes in the rate of counts: ``-n·mean·log(mean)`` for each channel.
+
+    Examples
+    --------
+    >>> xcpd.detect([0, 0, 0, 0, 6, 9, 7, 8], cost="poisson", penalty=3).breakpoints
+    array([4])
+    """
+
+    name = "poisson"
+    _table_class = PoissonTable
+
+    def _embed(self, signal: Signal) -> Signal:
+        return restricted(signal, self, lambda values: values >= 0, "values of at least 0")
+
+
+@dataclass(frozen=True)
+class Exponential(MeanLikelihood):
+    """Changes in the mean of waiting times: ``n·(log(mean) + 1)`` for each channel.
+
+    Examples
+    --------
+    >>> xcpd.detect([1, 2, 1, 90, 40, 70], cost="exponential", penalty=2).breakpoints
+    array([3])
+    """
+
+    name = "exponential"
+    _table_class = ExponentialTable
+
+    def _embed(self, signal: Signal) -> Signal:
+        return restricted(signal, self, lambda values: values > 0, "values above 0")
+
+
+@dataclass(frozen=True)
+class Bernoulli(MeanLikelihood):
+    """Changes in the frequency of an event: n times the entropy of each channel's mean.
+
+    Examples
+    --------
+    >>> xcpd.detect([0, 0, 0, 0, 1, 1, 1], cost="bernoulli", penalty=2).breakpoints
+    array([4])
+    """
+
+    name = "bernoulli"
+    _table_class = BernoulliTable
+
+    def _embed(self, signal: Signal) -> Signal:
+        return restricted(signal, self, lambda v: (v >= 0) & (v <= 1), "values from 0 to 1")
+
+
+@dataclass(frozen=True)
+class Family(MeanLikelihood):
+    """Any exponential family with one parameter, at the speed of the built-in ones.
+
+    Parameters
+    ----------
+    loss : callable
+        From the mean of the statistic over a segment to the least negative log-likelihood for each
+        sample, less any term that is the same for all partitions. Such a function is concave, on
+        which the search relies. Numba compiles it.
+    statistic : callable, optional
+        The sufficient statistic, applied elementwise to an array. By default the value itself.
+
+    Examples
+    --------
+    Changes in the scale of Laplace noise around zero:
+
+    >>> laplace = xcpd.costs.Family(lambda mean: np.log(mean), statistic=np.abs)
+    >>> xcpd.detect([1, -2, 1, -90, 40, -70], cost=laplace, penalty=2).breakpoints
+    array([3])
+    """
+
+    name = "family"
+    loss: Callable[[float], float]
+    statistic: Callable[[Floats], Floats] | None = None
+
+    def __post_init__(self) -> None:
+        if not (callable(self.loss) and callable(self.statistic or abs)):
+            raise TypeError("loss and statistic must be functions")
+
+    def _embed(self, signal: Signal) -> Signal:
+        return signal if self.statistic is None else signal.mapped(self._statistic_of)
+
+    def _statistic_of(self, values: Floats) -> Floats:
+        assert self.statistic is not None
+        with np.errstate(all="ignore"):
+            result = np.asarray(self.statistic(values.copy()), np.float64)
+        if result.shape != values.shape:
+            raise ValueError(f"the statistic turned the shape {values.shape} into {result.shape}")
+        if not np.isfinite(result).all():
+            raise SeriesError(f"the statistic of {values[~np.isfinite(result)][0]:g} is not finite")
+        return result
+
+    def _sums(self, signal: Signal) -> RunningSums:
+        return plain_sums(functools.partial(_family_table, self.loss), signal.channels)
+
+
+def _family_table(loss: Callable[[float], float], high: Floats, low: Floats) -> Table:
+    return _family_class(loss)(high, low)
+
+
+@functools.lru_cache(maxsize=32)
+def _family_class(loss: Callable[[float], float]) -> Any:
+    class FamilyTable(_Sums):
+        kernel = _kernel_of(compile_function(loss, "the family's loss", 0.5))
+
+    return named_apart(FamilyTable)

@@ -1,0 +1,117 @@
+"""Changes in the scale or the shape of positive values."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from xcpd._core import arguments
+from xcpd._core.jit import subroutine
+from xcpd._core.signal import Signal
+from xcpd._core.types import Floats
+from xcpd.costs._base import RunningCost, restricted
+from xcpd.costs._families import plain_sums
+from xcpd.costs._gaussian import Ridges
+from xcpd.costs._sums import COUNT, SUMS, RunningSums, between
+
+
+class GammaTable(NamedTuple):
+    high: Floats
+    low: Floats
+    ridges: Floats
+    shape: float
+    """0 if it is fitted."""
+
+    def kernel(self, start: int, stop: int) -> float:
+        high, low, ridges, shape = self
+        count = between(high, low, start, stop, COUNT)[0]
+        total = 0.0
+        for j in range(len(ridges)):
+            mean = between(high, low, start, stop, SUMS + j)[0] / count
+            mean_log = between(high, low, start, stop, SUMS + len(ridges) + j)[0] / count
+            spread = max(math.log(max(mean, 1e-300)) - mean_log, 0.0) + ridges[j]
+            total += mean_log + _loss(shape or _best_shape(spread), spread)
+        return count * total
+
+
+@subroutine
+def _loss(shape: float, spread: float) -> float:
+    if shape < 100:
+        return shape * (spread + 1 - math.log(shape)) + math.lgamma(shape)
+    stirling = 1 / (12 * shape) - 1 / (360 * shape**3)  # the plain form would cancel
+    return shape * spread + math.log(2 * math.pi / shape) / 2 + stirling
+
+
+@subroutine
+def _best_shape(spread: float) -> float:
+    """Solve ``log(k) - digamma(k) = spread``: a closed approximation, then Newton on 1 / k."""
+    shape = (3 - spread + math.sqrt((spread - 3) ** 2 + 24 * spread)) / (12 * spread)
+    for _ in range(2):
+        value = slope = 0.0
+        x = shape
+        while x < 10:  # the recurrence of digamma, up to where its series is accurate
+            value, slope, x = value + 1 / x, slope - 1 / x**2, x + 1
+        value += math.log(shape / x) + 1 / (2 * x) + 1 / (12 * x**2) - 1 / (120 * x**4)
+        slope += 1 / shape - 1 / x - 1 / (2 * x**2) - 1 / (6 * x**3)
+        shape = 1 / (1 / shape + (value - spread) / (shape**2 * slope))
+    return shape
+
+
+@dataclass(frozen=True)
+class Gamma(RunningCost):
+    """The negative log-likelihood of a gamma distribution for each channel.
+
+    Parameters
+    ----------
+    shape : float, optional
+        If it is known. By default each segment has its own.
+
+    Examples
+    --------
+    >>> waits = np.random.default_rng(0).gamma(np.repeat([1, 400], 200), np.repeat([400, 1], 200))
+    >>> xcpd.detect(waits, cost="gamma", n_breakpoints=1).breakpoints.round(-1)
+    array([200])
+    """
+
+    name = "gamma"
+    _gain_unit = 0.5
+    _takes_scale = False
+    shape: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.shape is not None:
+            self._set(shape=arguments.number("shape", self.shape, 0, above=True))
+
+    @property
+    def _ignores_offsets(self) -> bool:
+        return False
+
+    @property
+    def _looks_ahead(self) -> bool:
+        return self.shape is None
+
+    def _embed(self, signal: Signal) -> Signal:
+        return restricted(signal, self, lambda values: values > 0, "values above 0").edited(
+            lambda piece, _: piece._replace(covariates=np.log(piece.values))
+        )
+
+    def _min_size(self, channels: int) -> int:
+        return 1 if self.shape else 2
+
+    def _lag(self, channels: int) -> int:
+        return 1 if self.shape else 8
+
+    def _parameters(self, channels: int) -> int:
+        return channels if self.shape else 2 * channels
+
+    def _columns(self, channels: int) -> int:
+        return 2 * channels
+
+    def _sums(self, signal: Signal) -> RunningSums:
+        ridges = np.zeros(signal.channels)
+        if self.shape is None:
+            # The spread is about half the variance of the logarithms, so it gets half their ridge.
+            logarithms = signal.edited(lambda piece, _: piece._replace(values=piece.covariates))
+            ridges = np.clip(Ridges.of(logarithms) ** -2 / 2, 1e-10, 1)
+        return plain_sums(GammaTable, 2 * signal.channels, ridges, self.shape or 0.0)

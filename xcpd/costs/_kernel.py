@@ -1,0 +1,248 @@
+"""Changes of distribution, as changes of mean in a kernel's feature space."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal, Self
+
+import numpy as np
+
+from xcpd._core import arguments
+from xcpd._core.linear_algebra import project, root
+from xcpd._core.signal import Signal
+from xcpd._core.types import Bools, Floats
+from xcpd.costs import _gram
+from xcpd.costs._base import Cost, Names, Prepared, Speed, edges_of, restricted
+from xcpd.costs._l2 import MeanShift
+from xcpd.costs._mahalanobis import require_all
+
+_KINDS = {"gaussian": _gram.GAUSSIAN, "polynomial": _gram.POLYNOMIAL, "chi2": _gram.CHI2}
+_BANDWIDTH_ROWS = 1000
+
+Function = Callable[[Floats, Floats], float]
+
+
+@dataclass(frozen=True)
+class Kernel(Cost):
+    """The scatter of a segment in the feature space of a kernel. Exact, in O(n) memory.
+
+    Parameters
+    ----------
+    kernel : {"gaussian", "linear", "polynomial", "chi2"} or callable, default "gaussian"
+        A function of two samples must be positive semi-definite, and Numba compiles it.
+    gamma : float, optional
+        In ``exp(-gamma·distance)``, by default 1 over the median squared or χ² distance between
+        samples that differ. In ``(gamma·⟨x, y⟩ + offset)**degree``, by default 1.
+    degree : int, default 2
+    offset : float, default 1
+    approximation : {"fourier", "nystroem"}, optional
+        Replace the kernel by `n_features` explicit features, which makes the time linear in the
+        length. Random Fourier features are for the Gaussian kernel only.
+    n_features : int, default 64
+    seed : int, default 0
+
+    Examples
+    --------
+    >>> cost = xcpd.costs.Kernel("polynomial", degree=2)
+    >>> xcpd.detect([1, -1, 1, -1, 3, -3, 3, -3], cost=cost, n_breakpoints=1).breakpoints
+    array([4])
+    """
+
+    name = "kernel"
+    kernel: Literal["gaussian", "linear", "polynomial", "chi2"] | Function = "gaussian"
+    gamma: float | None = None
+    degree: int = 2
+    offset: float = 1.0
+    approximation: Literal["fourier", "nystroem"] | None = None
+    n_features: int = 64
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if not callable(self.kernel):
+            arguments.choice("kernel", self.kernel, [*_KINDS, "linear"])
+        arguments.choice("approximation", self.approximation, (None, "fourier", "nystroem"))
+        if self.approximation == "fourier" and self.kernel != "gaussian":
+            raise ValueError("Fourier features are for the Gaussian kernel; use 'nystroem'")
+        if self.gamma is not None:
+            self._set(gamma=arguments.number("gamma", self.gamma, 0, above=True))
+        self._set(
+            degree=arguments.integer("degree", self.degree, 1),
+            offset=arguments.number("offset", self.offset, 0),
+            n_features=arguments.integer("n_features", self.n_features, 2),
+            seed=arguments.integer("seed", self.seed, 0),
+        )
+
+    @property
+    def _ignores_offsets(self) -> bool:
+        return self.kernel in ("gaussian", "linear")
+
+    def _bound(self, names: Names) -> Self:
+        explicit = self.approximation is not None or self.kernel == "linear"
+        return ExplicitKernel(self) if explicit else self  # type: ignore[return-value]
+
+    def _on(self, live: Bools) -> Self:
+        if callable(self.kernel):
+            require_all(live, "the kernel")
+        return self
+
+    def _embed(self, signal: Signal) -> Signal:
+        if self.kernel != "chi2":
+            return signal
+        return restricted(signal, self, lambda values: values >= 0, "values of at least 0")
+
+    def _parameters(self, channels: int) -> int:
+        return channels + 1  # a chance gain is spread about as widely as a χ² with so many
+
+    def _speed(self, length: int, channels: int) -> Speed:
+        alternative = f"xcpd.costs.{type(self).__name__}(approximation='nystroem')"
+        return Speed(1e-8, (4 + channels) * 1e-9 * length**2 / 2, alternative)
+
+    def _table_bytes(self, length: int, edges: int, channels: int) -> int:
+        return 8 * length * (2 * channels + 4) + 16 * edges + 24 * min(length, _BANDWIDTH_ROWS) ** 2
+
+    def _prepare(self, signal: Signal, reference: Signal) -> Prepared:
+        piece = signal.whole()
+        rows, positions = edges_of(piece)
+        gamma, table_class, norms = self._gamma(reference), _gram.GramTable, np.ones(signal.length)
+        if callable(self.kernel):
+            table_class, function = _gram.table_around(self.kernel, signal.channels)
+            norms = np.array([function(sample, sample) for sample in piece.values], np.float64)
+        elif self.kernel == "polynomial":
+            with np.errstate(over="ignore"):
+                norms = (gamma * np.square(piece.values).sum(axis=1) + self.offset) ** self.degree
+        kind = 0 if callable(self.kernel) else _KINDS[self.kernel]
+        table = table_class.over(rows, piece.values, norms, kind, gamma, self.offset, self.degree)
+        return Prepared(table, rows, positions, 0.0, 2.0**-50 * float(norms.max()))
+
+    def _gamma(self, signal: Signal) -> float:
+        if self.gamma is not None or self.kernel not in ("gaussian", "chi2"):
+            return self.gamma or 1.0
+        values = _spread_rows(signal, _BANDWIDTH_ROWS, self.seed)
+        distances = self._distances(values, values)
+        distances = distances[np.triu(distances > 0)]
+        return 1 / float(np.median(distances)) if len(distances) else 1.0
+
+    def _distances(self, left: Floats, right: Floats) -> Floats:
+        distances = np.zeros((len(left), len(right)))
+        for a, b in zip(left.T, right.T, strict=True):
+            squares = np.square(a[:, None] - b)
+            distances += (
+                squares / np.maximum(a[:, None] + b, 1e-300) if self.kernel == "chi2" else squares
+            )
+        return distances
+
+    def _gram_matrix(self, left: Floats, right: Floats, gamma: float) -> Floats:
+        if callable(self.kernel):
+            function = _gram.table_around(self.kernel, left.shape[1])[1]
+            return np.array([[function(a, b) for b in right] for a in left], np.float64)
+        if self.kernel == "polynomial":
+            return (gamma * project(left, right.T) + self.offset) ** self.degree
+        return np.exp(-gamma * self._distances(left, right))
+
+
+@dataclass(frozen=True, init=False)
+class RBF(Kernel):
+    """`Kernel` with the Gaussian kernel ``exp(-gamma·‖x - y‖²)``.
+
+    Examples
+    --------
+    >>> xcpd.detect([0] * 80 + [1] * 20, cost="rbf").breakpoints
+    array([80])
+    """
+
+    name = "rbf"
+
+    def __init__(
+        self,
+        gamma: float | None = None,
+        *,
+        approximation: Literal["fourier", "nystroem"] | None = None,
+        n_features: int = 64,
+        seed: int = 0,
+    ) -> None:
+        super().__init__("gaussian", gamma, 2, 1.0, approximation, n_features, seed)
+
+
+@dataclass(frozen=True)
+class ExplicitKernel(MeanShift):
+    """What a `Kernel` with finitely many features becomes, so that it has running sums."""
+
+    name = "kernel"
+    settings: Kernel = field(default_factory=Kernel)
+
+    @property
+    def _ignores_offsets(self) -> bool:
+        return self.settings._ignores_offsets
+
+    @property
+    def _looks_ahead(self) -> bool:
+        fixed = self.settings.approximation == "fourier" and self.settings.gamma is not None
+        return not (fixed or self.settings.kernel == "linear")
+
+    def _describe(self) -> dict[str, object]:
+        return self.settings._describe()
+
+    def _on(self, live: Bools) -> Self:
+        self.settings._on(live)
+        return self
+
+    def _embedded_channels(self, channels: int) -> int:
+        return channels if self.settings.kernel == "linear" else self.settings.n_features
+
+    def _parameters(self, channels: int) -> int:
+        # Few directions of a kernel's space carry most of a chance gain.
+        return channels if self.settings.kernel == "linear" else min(channels, 4)
+
+    def _embed(self, signal: Signal) -> Signal:
+        settings, signal = self.settings, self.settings._embed(signal)
+        if settings.kernel == "linear":
+            return signal
+        gamma = settings._gamma(signal)
+        if settings.approximation == "nystroem":
+            landmarks = _spread_rows(signal, settings.n_features, settings.seed)
+            matrix = root(settings._gram_matrix(landmarks, landmarks, gamma), inverse=True)
+            return signal.mapped(
+                lambda values: project(settings._gram_matrix(values, landmarks, gamma), matrix),
+                matrix.shape[1],
+            )
+        pairs = settings.n_features // 2
+        random = np.random.default_rng(settings.seed)
+        frequencies = random.normal(0, np.sqrt(2 * gamma), (signal.channels, pairs))
+
+        def waves(values: Floats) -> Floats:
+            angles = project(values, frequencies)
+            return np.hstack([np.cos(angles), np.sin(angles)]) / np.sqrt(pairs)
+
+        return signal.scaled(np.ones(signal.channels)).mapped(waves, 2 * pairs)
+
+
+def _spread_rows(signal: Signal, count: int, seed: int) -> Floats:
+    """All rows, or one at random from each of `count` equal stretches."""
+    if signal.length <= count:
+        return signal.whole().values
+    limits = np.arange(count + 1) * signal.length // count
+    chosen = np.random.default_rng(seed).integers(limits[:-1], limits[1:])
+    return signal.selected(lambda rows: np.isin(rows, chosen)).whole().values
+
+
+@dataclass(frozen=True)
+class Cosine(MeanShift):
+    """Changes of direction: the kernel cost of ``⟨x, y⟩ / (‖x‖·‖y‖)``. A zero sample has none.
+
+    Examples
+    --------
+    >>> xcpd.detect([[1, 0], [9, 0], [0, 9], [0, 1]], cost="cosine", penalty=1).breakpoints
+    array([2])
+    """
+
+    name = "cosine"
+
+    @property
+    def _ignores_offsets(self) -> bool:
+        return False
+
+    def _embed(self, signal: Signal) -> Signal:
+        def directions(values: Floats) -> Floats:
+            norms = np.hypot.reduce(np.abs(values), axis=1, keepdims=True)
+            return values / np.where(norms > 0, norms, 1)
+
+        return signal.mapped(directions)

@@ -1,0 +1,99 @@
+"""Changes in the median.
+
+A wavelet matrix gives the sum of the k smallest values of any segment in O(log n). Level by level,
+from the highest bit of the values' ranks down, it moves the rows whose bit is 0 to the front.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from xcpd._core import double_double as dd
+from xcpd._core.jit import kernel
+from xcpd._core.signal import Signal
+from xcpd._core.types import Floats, Ints
+from xcpd.costs._base import Cost, Prepared, Speed, edges_of
+
+
+class L1Table(NamedTuple):
+    rows: Ints
+    totals: Floats
+    """``(channels, rows + 1)``: running sums."""
+    levels: Floats
+    """``(channels, bits, rows + 1, 2)``: the count and sum of the earlier rows whose bit is 0."""
+    last: Floats
+    """``(channels, rows)``: the values in their order after the last level."""
+
+    def kernel(self, start: int, stop: int) -> float:
+        rows, totals, levels, last = self
+        length, cost = rows[stop] - rows[start], 0.0
+        for j in range(len(totals) if length > 1 else 0):
+            low, high, wanted, below = rows[start], rows[stop], length // 2, 0.0
+            for bit in range(levels.shape[1]):
+                zeros_low, zeros_high = int(levels[j, bit, low, 0]), int(levels[j, bit, high, 0])
+                if wanted < zeros_high - zeros_low:
+                    low, high = zeros_low, zeros_high
+                else:
+                    wanted -= zeros_high - zeros_low
+                    below += levels[j, bit, high, 1] - levels[j, bit, low, 1]
+                    zeros = int(levels[j, bit, last.shape[1], 0])
+                    low, high = zeros + low - zeros_low, zeros + high - zeros_high
+            median = last[j, low]
+            below += wanted * median  # those that tie with it
+            total = totals[j, rows[stop]] - totals[j, rows[start]]
+            cost += max(0.0, total - 2 * below - length % 2 * median)
+        return cost
+
+
+@dataclass(frozen=True)
+class L1(Cost):
+    """The sum of absolute deviations from the segment's median, over all channels.
+
+    Examples
+    --------
+    >>> xcpd.detect([0, 0, 90, 0, 0, 5, 5, 5], cost="l1", penalty=4).breakpoints
+    array([5])
+    """
+
+    name = "l1"
+    _unit_power = 1
+
+    def _parameters(self, channels: int) -> int:
+        return channels
+
+    def _speed(self, length: int, channels: int) -> Speed:
+        return Speed(1e-8 * channels * length.bit_length())
+
+    def _table_bytes(self, length: int, edges: int, channels: int) -> int:
+        return length * channels * (16 * length.bit_length() + 32) + 16 * edges
+
+    def _prepare(self, signal: Signal, reference: Signal) -> Prepared:
+        piece = signal.whole()
+        values = np.ascontiguousarray((piece.values - np.median(piece.values, axis=0)).T)
+        ranks = [np.unique(channel, return_inverse=True)[1].astype(np.int64) for channel in values]
+        bits = int(max(map(np.max, ranks))).bit_length()
+        totals = np.zeros((signal.channels, signal.length + 1))
+        levels = np.zeros((signal.channels, bits, signal.length + 1, 2))
+        sums = np.zeros(signal.length + 1)
+        for j, channel in enumerate(ranks):
+            _running_sum(values[j], totals[j])
+            for level in range(bits):
+                zero = (channel >> (bits - 1 - level)) & 1 == 0
+                levels[j, level, 1:, 0] = np.cumsum(zero)
+                _running_sum(values[j] * zero, sums)
+                levels[j, level, :, 1] = sums
+                order = np.concatenate([np.flatnonzero(zero), np.flatnonzero(~zero)])
+                channel, values[j] = channel[order], values[j, order]
+        rows, positions = edges_of(piece)
+        rounding = 2.0**-52 * float(np.abs(values).sum())
+        return Prepared(L1Table(rows, totals, levels, values), rows, positions, 0.0, rounding)
+
+
+@kernel
+def _running_sum(values: Floats, sums: Floats) -> None:
+    """Each sum is rounded once, however many terms it has."""
+    total = (0.0, 0.0)
+    for i in range(len(values)):
+        total = dd.add(total, (values[i], 0.0))
+        sums[i + 1] = total[0] + total[1]

@@ -1,0 +1,35 @@
+"""Changes in a linear trend."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xcpd._core.signal import Piece, Signal
+from xcpd.costs._regression import Regression
+
+
+@dataclass(frozen=True)
+class Trend(Regression):
+    """The sum of squared residuals from a line in time, for each channel.
+
+    Time is the coordinate where there is one, so uneven sampling is right. The lines need not meet.
+
+    Examples
+    --------
+    >>> xcpd.detect([0, 1, 2, 3, 9, 7, 5, 3], cost="trend", penalty=1).breakpoints
+    array([4])
+    """
+
+    name = "trend"
+    _takes_times = True
+
+    def _regressors(self, channel: int) -> range:
+        return range(1)
+
+    def _embed(self, signal: Signal) -> Signal:
+        def add_time(piece: Piece, row: int) -> Piece:
+            if piece.covariates.size:
+                return piece
+            return piece._replace(covariates=piece.positions[:, None].astype(np.float64))
+
+        return signal.edited(add_time)

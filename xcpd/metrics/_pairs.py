@@ -1,0 +1,97 @@
+"""Applying a score of two lists to lists, results or arrays of breakpoints."""
+
+import math
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xcpd._core import arguments
+from xcpd._core.sampling import Sampling
+from xcpd._core.types import Ints
+from xcpd._labelled.axis import Axis
+from xcpd._labelled.known import as_breakpoints, boxed, list_dim
+from xcpd._labelled.limits import Limits, limits
+from xcpd._labelled.result import cut_dim
+
+
+class Pair(NamedTuple):
+    truth: Ints
+    found: Ints
+    start: int
+    stop: int | None
+
+    def edges(self) -> tuple[Ints, Ints]:
+        if self.stop is None:
+            raise TypeError("this score needs the series' length; pass n_samples")
+        truth, found = (
+            np.unique(np.clip([0, *b, self.stop], self.start, self.stop)) for b in self[:2]
+        )
+        return truth, found
+
+
+def in_samples(margin: Any, *sides: Any) -> float:
+    if not arguments.is_duration(margin):
+        return arguments.number("margin", margin, 0, above=True)
+    results = [side for side in sides if isinstance(side, xr.Dataset)]
+    sampling = Axis.of(results[0], cut_dim(results[0])).sampling if results else Sampling()
+    return sampling.samples("margin", margin)
+
+
+def score(function: Callable[[Pair], float], truth: Any, found: Any, n_samples: Any = None) -> Any:
+    if not any(_is_archive(side) for side in (truth, found)):
+        return _score_one(function, truth, found, n_samples)
+    results = [side for side in (truth, found) if isinstance(side, xr.Dataset)]
+    series = {dim for result in results for dim in result.segment.dims if dim != cut_dim(result)}
+    sides = [_one_object_a_series(side, series if results else None) for side in (truth, found)]
+    arrays = xr.align(
+        *sides, xr.DataArray(np.nan if n_samples is None else n_samples), join="inner"
+    )
+    if not arrays[0].size and all(side.size for side in sides):
+        raise ValueError("truth and found have no series in common; check their coordinates")
+
+    def each(truth: Any, found: Any, length: float) -> float:
+        return _score_one(function, truth, found, None if n_samples is None else length)
+
+    if any(array.chunks is not None for array in arrays):
+        arrays = xr.unify_chunks(
+            *(array if array.chunks else array.chunk(dict(array.sizes)) for array in arrays)
+        )
+    scores = xr.apply_ufunc(_blockwise, *arrays, kwargs={"each": each}, dask="allowed")
+    return scores.rename(None).drop_attrs(deep=False)
+
+
+def _blockwise(*arrays: Any, each: Callable[..., float]) -> Any:
+    function = np.vectorize(each, [float])
+    if not isinstance(arrays[0], da.Array):
+        return function(*arrays)
+    ndim = max(array.ndim for array in arrays)
+    return da.map_blocks(function, *arrays, meta=np.empty((0,) * ndim))
+
+
+def _score_one(function: Callable[[Pair], float], truth: Any, found: Any, n_samples: Any) -> float:
+    known = [side for side in (truth, found) if isinstance(side, Limits)]
+    if any(not len(side.labels) for side in known):
+        return math.nan
+    start, stop = (known[0].edges[0], known[0].edges[-1]) if known else (0, None)
+    if n_samples is not None:
+        start, stop = 0, (n_samples := arguments.integer("n_samples", n_samples, 1))
+    truth, found = (
+        side.edges[1:-1] if isinstance(side, Limits) else as_breakpoints(side, n_samples)
+        for side in (truth, found)
+    )
+    return function(Pair(truth, found, start, stop))
+
+
+def _one_object_a_series(side: Any, series_dims: set[Hashable] | None) -> xr.DataArray:
+    if isinstance(side, xr.Dataset):
+        return limits(side)
+    if not isinstance(side, xr.DataArray):
+        side = xr.DataArray(as_breakpoints(side, None))
+    return boxed(side, side.dims[-1] if series_dims is None else list_dim(side, series_dims))
+
+
+def _is_archive(side: Any) -> bool:
+    return isinstance(side, xr.Dataset) or (isinstance(side, xr.DataArray) and side.ndim > 1)

@@ -1,0 +1,144 @@
+"""The scores."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from xcpd._core.arguments import Span
+from xcpd._core.types import Floats, Ints
+from xcpd._engine.pipeline import Detection
+from xcpd.metrics._pairs import Pair, in_samples, score
+
+Breakpoints: TypeAlias = ArrayLike | Detection | xr.Dataset | xr.DataArray
+Length: TypeAlias = int | xr.DataArray | None
+
+
+def annotation_error(truth: Breakpoints, found: Breakpoints) -> Any:
+    """The absolute difference between the numbers of breakpoints.
+
+    Examples
+    --------
+    >>> xcpd.metrics.annotation_error([10, 20], [11])
+    1
+    """
+    return score(lambda pair: abs(len(pair.truth) - len(pair.found)), truth, found)
+
+
+def hausdorff(truth: Breakpoints, found: Breakpoints, n_samples: Length = None) -> Any:
+    """The greatest distance, in samples, from a breakpoint to the nearest on the other side.
+
+    It is 0 if neither side has any. If only one has, it is the series' length, or infinite if that
+    is not known.
+
+    Examples
+    --------
+    >>> xcpd.metrics.hausdorff([10, 20], [11])
+    9.0
+    """
+
+    def distance(pair: Pair) -> float:
+        if len(pair.truth) and len(pair.found):
+            return float(max(_furthest(pair.truth, pair.found), _furthest(pair.found, pair.truth)))
+        if len(pair.truth) or len(pair.found):
+            return math.inf if pair.stop is None else float(pair.stop - pair.start)
+        return 0.0
+
+    return score(distance, truth, found, n_samples)
+
+
+def rand_index(truth: Breakpoints, found: Breakpoints, n_samples: Length = None) -> Any:
+    """The share of the pairs of samples on which both agree: in one segment, or in two.
+
+    Lists need `n_samples`. A result knows its own, without its padding.
+
+    Examples
+    --------
+    >>> xcpd.metrics.rand_index([2], [3], 4)
+    0.5
+    """
+
+    def agreement(pair: Pair) -> float:
+        first, second = pair.edges()
+        disputed = _pairs(first) + _pairs(second) - 2 * _pairs(np.union1d(first, second))
+        return 1 - disputed / max(1, _pairs(first[[0, -1]]))
+
+    return score(agreement, truth, found, n_samples)
+
+
+def covering(truth: Breakpoints, found: Breakpoints, n_samples: Length = None) -> Any:
+    """Each true segment's best Jaccard overlap with a found one, averaged by length.
+
+    Lists need `n_samples`. A result knows its own, without its padding.
+
+    Examples
+    --------
+    >>> xcpd.metrics.covering([5], [], 10)
+    0.5
+    """
+
+    def cover(pair: Pair) -> float:
+        first, second = pair.edges()
+        common = np.union1d(first, second)
+        i, j = (np.searchsorted(edges, common[:-1], "right") - 1 for edges in (first, second))
+        lengths, overlap = np.diff(first), np.diff(common)
+        best: Floats = np.zeros(len(lengths))
+        np.maximum.at(best, i, overlap / (lengths[i] + np.diff(second)[j] - overlap))
+        return float(best @ lengths / lengths.sum())
+
+    return score(cover, truth, found, n_samples)
+
+
+def precision_recall(truth: Breakpoints, found: Breakpoints, margin: Span = 10) -> tuple[Any, Any]:
+    """The shares of the found and of the true breakpoints that have a match.
+
+    Two match if they are less than `margin` apart, and each is matched at most once. The share of
+    no breakpoints is 1 if the other side has none either, and 0 otherwise.
+
+    Examples
+    --------
+    >>> xcpd.metrics.precision_recall([100, 200], [98, 103, 150, 201], margin=5)
+    (0.5, 1.0)
+    """
+    reach = in_samples(margin, truth, found)
+    return (
+        score(lambda pair: _share(pair, reach, len(pair.found)), truth, found),
+        score(lambda pair: _share(pair, reach, len(pair.truth)), truth, found),
+    )
+
+
+def f1_score(truth: Breakpoints, found: Breakpoints, margin: Span = 10) -> Any:
+    """The harmonic mean of `precision_recall`.
+
+    Examples
+    --------
+    >>> xcpd.metrics.f1_score([100, 200], [98, 150, 201], margin=5)
+    0.8
+    """
+    reach = in_samples(margin, truth, found)
+    return score(lambda p: _share(p, reach, (len(p.truth) + len(p.found)) / 2), truth, found)
+
+
+def _furthest(points: Ints, others: Ints) -> int:
+    after = np.searchsorted(others, points).clip(max=len(others) - 1)
+    nearest = np.minimum(abs(others[after] - points), abs(others[(after - 1).clip(0)] - points))
+    return int(nearest.max())
+
+
+def _pairs(edges: Ints) -> int:
+    return sum(length * (length - 1) // 2 for length in np.diff(edges).tolist())
+
+
+def _share(pair: Pair, margin: float, total: float) -> float:
+    """On a line, matching each to the earliest that is free gives the most matches."""
+    if not total:
+        return float(len(pair.truth) == len(pair.found))
+    found, matches, i = pair.found.tolist(), 0, 0
+    for true in pair.truth.tolist():
+        while i < len(found) and found[i] <= true - margin:
+            i += 1
+        if i < len(found) and found[i] < true + margin:
+            matches, i = matches + 1, i + 1
+    return matches / total

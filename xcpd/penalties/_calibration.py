@@ -1,0 +1,88 @@
+"""What a breakpoint gains by chance, if the noise is independent: a unit times a χ²."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from xcpd._core.noise import Noise, measure_noise
+from xcpd._core.types import Floats
+from xcpd.penalties._base import Solution
+from xcpd.searches._base import Partition, Problem, segment_costs
+
+
+class Calibration(NamedTuple):
+    problem: Problem
+    """With the same noise on every channel, if units matter to its cost."""
+    noise: Noise
+    unit: float
+    parameters: int
+    """The χ²'s degrees of freedom."""
+    reported: float
+
+    def solution(self, partition: Partition, penalty: float) -> Solution:
+        return Solution(self.problem, partition, penalty, self.reported)
+
+
+def calibrate(problem: Problem) -> Calibration:
+    noise = measure_noise(problem.signal)
+    problem, reported = whiten(problem, noise.deviation, noise)
+    parameters = problem.cost._parameters(max(1, int(noise.varies.sum())))
+    if problem.cost._gain_unit is None:
+        unit = measured_unit(problem, parameters, noise)
+    else:
+        unit = problem.cost._gain_unit * weight_unit(problem)
+    return Calibration(problem, noise, unit, parameters, reported)
+
+
+def whiten(problem: Problem, deviation: Floats, noise: Noise) -> tuple[Problem, float]:
+    """Also returns the factor that reports costs as if every channel's deviation were their
+    geometric mean. For one channel, that is in the data's own units."""
+    cost = problem.cost
+    if not (cost._unit_power and noise.varies.any()):
+        return problem, 1.0
+    signal = problem.signal.scaled(1 / deviation, shift=cost._ignores_offsets)
+    with np.errstate(over="ignore"):
+        reported = float(np.exp(cost._unit_power * np.log(deviation[noise.varies]).mean()))
+    return replace(problem, signal=signal), reported
+
+
+def weight_unit(problem: Problem) -> float:
+    """Chance gains grow with the weights, and more so the less even they are."""
+    if not problem.signal.head().weights.size:
+        return 1.0
+    weights = problem.signal.sample(128, 128).whole().weights
+    return float(np.square(weights).sum() / weights.sum())
+
+
+def measured_unit(problem: Problem, parameters: int, noise: Noise) -> float:
+    """From the cost itself, in short windows. Those with a change stand out, and are dropped."""
+    signal, cost = problem.signal, problem.cost
+    least = cost._min_size(signal.channels)
+    half = min(signal.length // 2, max(4 * least, min(16, signal.length // 16)))
+    if half < least:
+        return 1.0  # there is no room for a breakpoint
+    stretch = 8 * half
+    sample = signal.sample(stretch, 64).edited(lambda p, _: p._replace(starts=p.positions))
+    table = replace(problem.on(sample), lead=0).prepared.table
+    starts = np.arange(0, sample.length - 2 * half + 1, max(1, half // 2))
+    if sample.length < signal.length:
+        starts = starts[starts % stretch <= stretch - 2 * half]
+    whole = segment_costs(table, starts, starts + 2 * half)
+    if cost._unit_power == 2:  # residuals measure the noise far better than gains do
+        units = whole / (parameters / cost._parameters(1) * (2 * half - cost._parameters(1)))
+    else:
+        parts = segment_costs(table, starts, starts + half)
+        units = (
+            whole - parts - segment_costs(table, starts + half, starts + 2 * half)
+        ) / parameters
+    floor = 1e-13 * (1 + signal.length * float(np.median(np.abs(whole))) / half)
+    felt = units[units > floor]
+    if not len(felt):
+        return floor
+    if not noise.flickers.any():
+        return max(floor, float(felt.min()) / 10)  # so that the least step stands out
+    usual = float(np.quantile(units, 0.75))
+    if usual <= floor:
+        return float(felt.mean())  # rare events
+    return float(felt[felt < (4 if cost._unit_power == 2 else 10) * usual].mean())

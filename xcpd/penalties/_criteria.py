@@ -1,0 +1,90 @@
+"""The information criteria. They assume independent noise."""
+
+import math
+from dataclasses import dataclass, replace
+
+from xcpd.penalties._base import Penalty, Solution
+from xcpd.penalties._calibration import Calibration, calibrate
+from xcpd.searches._base import Problem, Search
+from xcpd.searches._length_prior import LengthPrior
+
+
+def _location(calibration: Calibration) -> int:
+    """Repeated channels gain as many times over by chance, so a position must cost as much."""
+    return calibration.noise.copies
+
+
+def _search(calibration: Calibration, search: Search, penalty: float) -> Solution:
+    penalty *= calibration.unit
+    return calibration.solution(search._with_penalty(calibration.problem, penalty), penalty)
+
+
+@dataclass(frozen=True)
+class BIC(Penalty):
+    """``(p + 1)·log n`` noise variances, for segments with p parameters.
+
+    Parameters
+    ----------
+    count_location : bool, default True
+        Whether the breakpoint's position is a parameter. Without it, the penalty for `l2` on one
+        channel is the review's ``σ²·log n``.
+
+    Examples
+    --------
+    >>> noise = np.random.default_rng(0).normal(size=200)
+    >>> xcpd.detect(noise + np.repeat([0, 5], 100), penalty="bic").breakpoints
+    array([100])
+    """
+
+    name = "bic"
+    count_location: bool = True
+
+    def _solve(self, problem: Problem, search: Search) -> Solution:
+        found = calibrate(problem)
+        parameters = found.parameters + self.count_location * _location(found)
+        return _search(found, search, parameters * math.log(problem.signal.length))
+
+
+@dataclass(frozen=True)
+class AIC(Penalty):
+    """``2·(p + 1)`` noise variances. It suits prediction, and finds too many breakpoints.
+
+    Parameters
+    ----------
+    count_location : bool, default True
+        Without it, the penalty is the review's: p noise variances.
+
+    Examples
+    --------
+    >>> xcpd.detect([0] * 13 + [5] * 17, penalty="aic").breakpoints
+    array([13])
+    """
+
+    name = "aic"
+    count_location: bool = True
+
+    def _solve(self, problem: Problem, search: Search) -> Solution:
+        found = calibrate(problem)
+        standard = 2 * (found.parameters + _location(found))
+        return _search(found, search, standard if self.count_location else found.parameters)
+
+
+@dataclass(frozen=True)
+class MBIC(Penalty):
+    """``(p + 2)·log n`` for each breakpoint, plus ``log(length / n)`` for each segment.
+
+    The exact searches include the second term exactly. A result's `penalty` is the first.
+
+    Examples
+    --------
+    >>> xcpd.detect([0] * 13 + [5] * 17, penalty="mbic").breakpoints
+    array([13])
+    """
+
+    name = "mbic"
+
+    def _solve(self, problem: Problem, search: Search) -> Solution:
+        found, length = calibrate(problem), problem.signal.length + problem.lead
+        prior = LengthPrior(found.unit, length)
+        found = found._replace(problem=replace(found.problem, length_prior=prior))
+        return _search(found, search, (found.parameters + 2 * _location(found)) * math.log(length))

@@ -1,0 +1,161 @@
+"""Bottom-up merging."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self, cast
+
+import numpy as np
+
+from xcpd._core import arguments
+from xcpd._core.arguments import Span
+from xcpd._core.jit import Table, focus, kernel, segment_cost, subroutine
+from xcpd._core.pace import Pace
+from xcpd._core.sampling import Sampling
+from xcpd._core.types import Floats, Ints
+from xcpd.searches._base import (
+    Effort,
+    Partition,
+    Problem,
+    Search,
+    out_of_room,
+    over_budget,
+    segment_costs,
+    within,
+)
+
+
+class _Chain(NamedTuple):
+    """The breakpoints that are left: a linked list, and a heap by the gain of each."""
+
+    edges: Ints
+    before: Ints
+    after: Ints
+    costs: Floats  # of the segment that starts at each
+    gains: Floats
+    heap: Ints
+    places: Ints  # of each in the heap
+
+
+@dataclass(frozen=True)
+class BottomUp(Search):
+    """Start from a fine grid, and remove the breakpoint of least gain again and again.
+
+    Approximate, in O(n·log n). It never finds a breakpoint that is not on the grid.
+
+    Parameters
+    ----------
+    grid : int or duration, optional
+        The spacing to start from; by default, and at least, `min_size`.
+
+    Examples
+    --------
+    >>> xcpd.detect([0, 0, 7, 7, 7, 7, 2, 2], search="bottomup", penalty=1).breakpoints
+    array([2, 6])
+    """
+
+    name = "bottomup"
+    grid: Span = 1
+
+    def __post_init__(self) -> None:
+        self._set(grid=arguments.span("grid", self.grid))
+
+    def _in_samples(self, sampling: Sampling) -> Self:
+        return replace(self, grid=sampling.samples("grid", self.grid))
+
+    def _effort(self, edges: int, count: int | None, prunable: bool) -> Effort:
+        return Effort(3.0 * edges, 30)
+
+    def _with_penalty(self, problem: Problem, penalty: float) -> Partition:
+        return _merge(problem, self._grid(problem), 0, penalty, math.inf)
+
+    def _with_count(self, problem: Problem, count: int) -> Partition:
+        problem.require_room(count)
+        if len(edges := self._grid(problem)) - 2 < count:
+            raise out_of_room(self, count, len(edges) - 2)
+        return _merge(problem, edges, count, math.inf, math.inf)
+
+    def _with_budget(self, problem: Problem, budget: float) -> Partition:
+        edges = self._grid(problem)
+        if not within(least := problem.partition(edges[1:-1]).cost, budget):
+            raise over_budget(budget, least)
+        return _merge(problem, edges, 0, math.inf, budget + 1e-12 * abs(budget) - least)
+
+    def _grid(self, problem: Problem) -> Ints:
+        rows = problem.prepared.rows
+        spacing = max(problem.min_size, -(-cast(int, self.grid) // problem.signal.step))
+        edges = np.zeros(len(rows), np.int64)
+        return edges[: _lay_grid(rows, spacing, problem.min_size, edges)]
+
+
+def _merge(
+    problem: Problem, edges: Ints, count: int, penalty: float, allowance: float
+) -> Partition:
+    """Stop at `count`, at a gain above `penalty`, or before the gains exceed `allowance`."""
+    table, numbers = problem.objective, np.arange(len(edges))
+    costs, gains = segment_costs(table, edges[:-1], edges[1:]), np.zeros(len(edges))
+    gains[1:-1] = segment_costs(table, edges[:-2], edges[2:]) - costs[:-1] - costs[1:]
+    heap = 1 + np.argsort(gains[1:-1], kind="stable")
+    places = np.zeros(len(edges), np.int64)
+    places[heap] = np.arange(len(heap))
+    chain = _Chain(edges, numbers - 1, numbers + 1, costs, gains, heap, places)
+    size, pace = len(heap), Pace(64)
+    while size > count:
+        target = max(count, size - pace.effort())
+        size, allowance = _remove(table, chain, size, target, penalty, allowance)
+        if size > target:
+            break
+    return problem.partition(edges[heap[:size]])
+
+
+@kernel
+def _lay_grid(rows: Ints, spacing: int, min_size: int, edges: Ints) -> int:
+    size = 1
+    for t in range(len(rows)):
+        if rows[edges[size - 1]] + spacing <= rows[t] <= rows[-1] - min_size:
+            edges[size], size = t, size + 1
+    edges[size] = len(rows) - 1
+    return size + 1
+
+
+@kernel
+def _remove(
+    table: Table, chain: _Chain, size: int, target: int, penalty: float, allowance: float
+) -> tuple[int, float]:
+    edges, before, after, costs, gains, heap, places = chain
+    while size > target and gains[heap[0]] <= min(penalty, allowance):
+        node, size = heap[0], size - 1
+        allowance -= gains[node]
+        heap[0] = heap[size]
+        _sift(chain, size, 0)
+        left, right = before[node], after[node]
+        after[left], before[right] = right, left
+        costs[left] += costs[node] + gains[node]
+        for node in (left, right):
+            if 0 < node < len(edges) - 1:
+                focus(table, edges[before[node]], edges[after[node]])
+                merged = segment_cost(table, edges[before[node]], edges[after[node]])
+                gains[node] = merged - costs[before[node]] - costs[node]
+                _sift(chain, size, places[node])
+    return size, allowance
+
+
+@subroutine
+def _precedes(gains: Floats, a: int, b: int) -> bool:
+    return gains[a] < gains[b] or (gains[a] == gains[b] and a < b)
+
+
+@subroutine
+def _sift(chain: _Chain, size: int, place: int) -> None:
+    """Move one node up or down to where it belongs."""
+    gains, heap, places, node = chain.gains, chain.heap, chain.places, chain.heap[place]
+    while True:
+        other = (place - 1) // 2
+        if place == 0 or not _precedes(gains, node, heap[other]):
+            other = 2 * place + 1
+            if other + 1 < size and _precedes(gains, heap[other + 1], heap[other]):
+                other += 1
+            if other >= size or not _precedes(gains, heap[other], node):
+                break
+        heap[place], places[heap[other]] = heap[other], place
+        place = other
+    heap[place], places[node] = node, place

@@ -1,0 +1,139 @@
+"""Functional pruning, for changes in the mean of one channel.
+
+As a function of the last segment's mean, each candidate's objective is a parabola, and the
+difference between two of them never changes. So the line of means is divided into intervals, each
+owned by the candidate that is best there, and a candidate that owns none is dropped for good.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from xcpd._core.jit import Table, inline, kernel, segment_cost
+from xcpd._core.types import Floats, Ints
+from xcpd.costs._base import Cost
+from xcpd.costs._l2 import L2
+from xcpd.costs._sums import COUNT, SUMS, between
+from xcpd.searches._base import Problem
+from xcpd.searches._frontier import Frontier
+from xcpd.searches._pelt import Pelt
+from xcpd.searches._tree import ADMITTED, EVALUATIONS, NEXT, WINNER, Rules, State, needs_rebase
+
+
+@dataclass(frozen=True)
+class Fpop(Pelt):
+    """Exact, for `l2` on one channel, and close to linear in time whatever the penalty.
+
+    Examples
+    --------
+    >>> xcpd.detect([0, 0, 7, 7, 7, 2, 2], search="fpop", penalty=1).breakpoints
+    array([2, 5])
+    """
+
+    name = "fpop"
+
+    def _check(self, cost: Cost, channels: int) -> None:
+        if not isinstance(cost, L2) or channels > 1:
+            raise ValueError(
+                f"the search 'fpop' is for the cost 'l2' on one channel, not {cost.name!r} on "
+                f"{channels}; 'pelt' finds the same optimum for any"
+            )
+
+    def _frontier(self, problem: Problem, penalty: float) -> Frontier:
+        # A term in the segment's length would make the difference of two parabolas change.
+        return (Intervals if problem.length_prior is None else Frontier)(problem, penalty)
+
+
+class Intervals(Frontier):
+    def __init__(self, problem: Problem, penalty: float) -> None:
+        super().__init__(problem, penalty)
+        # Two lines of each: the present intervals, and room for the next.
+        self._owners, self._ends = np.zeros((2, 64), np.int64), np.full((2, 64), np.inf)
+        self._line, self._count = 0, 1
+
+    def reserve(self, capacity: int, discard: int = 0) -> None:
+        super().reserve(capacity, discard)
+        self._owners -= discard
+
+    def oldest_candidate(self) -> int:
+        return int(min(self._owners[self._line, : self._count].min(), self.state.marks[WINNER]))
+
+    def _step(self, table: Table, rows: Ints, stop: int, effort: int) -> None:
+        if 4 * self._count > self._owners.shape[1]:
+            self._owners, self._ends = np.tile(self._owners, 2), np.tile(self._ends, 2)
+        intervals = self._owners, self._ends, self._line, self._count
+        self._line, self._count = _advance(
+            table, rows, self.state, self._rules, *intervals, stop, effort
+        )
+
+
+@kernel
+def _advance(
+    table: Any, rows: Ints, state: State, rules: Rules,
+    owners: Ints, ends: Floats, line: int, count: int, stop: int, effort: int,
+) -> tuple[int, int]:  # fmt: skip
+    entry, marks = state.entry, state.marks
+    t, admitted, winner = marks[NEXT], marks[ADMITTED], marks[WINNER]
+    spent = 0
+    while t < stop and spent < effort and 2 * count < owners.shape[1]:
+        if rows[t] - rows[admitted] >= rules.min_size:
+            if admitted > 0 and entry[admitted] < math.inf:
+                spent += count
+                count = _admit(table, entry, owners, ends, line, count, admitted)
+                line = 1 - line
+            admitted += 1
+            continue
+        best = math.inf
+        if admitted > 0:
+            best = entry[winner] + segment_cost(table, winner, t)
+            for i in range(count):
+                value = entry[owners[line, i]] + segment_cost(table, owners[line, i], t)
+                if value < best:
+                    best, winner = value, owners[line, i]
+            spent += count + 1
+            if needs_rebase(entry[winner], rules):
+                base, oldest = entry[winner], winner
+                for i in range(count):
+                    oldest = min(oldest, owners[line, i])
+                for s in range(oldest, t):
+                    entry[s] -= base
+                continue
+        entry[t], state.previous[t] = best + rules.penalty, winner
+        t += 1
+    marks[NEXT], marks[ADMITTED], marks[WINNER] = t, admitted, winner
+    marks[EVALUATIONS] += spent
+    return line, count
+
+
+@inline
+def _admit(
+    table: Any, entry: Floats, owners: Ints, ends: Floats, line: int, count: int, new: int
+) -> int:
+    """Give the new candidate every mean at which it beats the owner."""
+    size, start = 0, -math.inf
+    for i in range(count):
+        owner, end = owners[line, i], ends[line, i]
+        lead = entry[new] - entry[owner] - segment_cost(table, owner, new)
+        length = between(table.high, table.low, owner, new, COUNT)[0]
+        mean = between(table.high, table.low, owner, new, SUMS)[0] / length
+        reach = math.sqrt(max(lead, 0.0) / length)
+        low, high = max(start, mean - reach), min(end, mean + reach)
+        if lead > 0 and low <= high:
+            if low > start:
+                size = _append(owners, ends, 1 - line, size, new, low)
+            size = _append(owners, ends, 1 - line, size, owner, high)
+            start = high
+        if start < end:
+            size = _append(owners, ends, 1 - line, size, new, end)
+        start = end
+    return size
+
+
+@inline
+def _append(owners: Ints, ends: Floats, line: int, size: int, owner: int, end: float) -> int:
+    if size == 0 or owners[line, size - 1] != owner:
+        size += 1
+    owners[line, size - 1], ends[line, size - 1] = owner, end
+    return size

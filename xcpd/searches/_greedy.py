@@ -1,0 +1,68 @@
+"""Searches that add breakpoints one step at a time. The constraint only says when to stop."""
+
+import bisect
+import itertools
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from xcpd.searches._base import (
+    Partition,
+    Problem,
+    Search,
+    out_of_room,
+    over_budget,
+    segment_costs,
+    within,
+)
+
+
+class Step(NamedTuple):
+    score: float
+    """The step is taken with any penalty below this."""
+    cuts: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Greedy(Search):
+    @abstractmethod
+    def _steps(self, problem: Problem, count: int | None) -> Iterator[Step]:
+        """In order. With a `count`, no step may go past it."""
+
+    def _with_penalty(self, problem: Problem, penalty: float) -> Partition:
+        steps = itertools.takewhile(lambda step: step.score > penalty, self._steps(problem, None))
+        return problem.partition([cut for step in steps for cut in step.cuts])
+
+    def _with_count(self, problem: Problem, count: int) -> Partition:
+        problem.require_room(count)
+        steps = self._steps(problem, count)
+        cuts = list(itertools.islice((cut for step in steps for cut in step.cuts), count))
+        if len(cuts) < count:
+            raise out_of_room(self, count, len(cuts))
+        return problem.partition(cuts)
+
+    def _with_budget(self, problem: Problem, budget: float) -> Partition:
+        for edges, cost in self._costs(problem):
+            # The running cost has the rounding of the largest, so it only says when to look.
+            if cost <= budget and within((found := problem.partition(edges[1:-1])).cost, budget):
+                return found
+        raise over_budget(budget, problem.partition(edges[1:-1]).cost)
+
+    def _costs(self, problem: Problem) -> Iterator[tuple[list[int], float]]:
+        """After each step, the edges and a lower bound on their cost."""
+        edges, cost = [0, len(problem.prepared.rows) - 1], problem.partition([]).cost
+        slack = 1e-9 * (abs(cost) + abs(problem.prepared.constant))
+        yield edges, cost - slack
+        for step in self._steps(problem, None):
+            for cut in step.cuts:
+                i = bisect.bisect(edges, cut)
+                starts, stops = np.array(
+                    [[edges[i - 1], edges[i - 1], cut], [cut, edges[i], edges[i]]]
+                )
+                left, whole, right = segment_costs(problem.prepared.table, starts, stops)
+                cost -= whole - left - right
+                edges.insert(i, cut)
+            yield edges, cost - slack
