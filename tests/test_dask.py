@@ -28,6 +28,7 @@ SETTINGS = [
     {"penalty": "bic", "cost": "normal", "missing": "interpolate"},
     {"penalty": 60, "cost": "meanvar", "scale": "noise"},
     {"features": xcpd.features.Motion("0.2s"), "scale": "std"},
+    {"features": xcpd.features.Spectrogram(n_bands=2)},
 ]
 
 

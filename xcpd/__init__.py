@@ -6,6 +6,7 @@ from xcpd._engine.detect import detect
 from xcpd._engine.pipeline import Detection
 from xcpd._engine.stream import Stream
 from xcpd._front import accessor as _accessor  # noqa: F401 (it registers .cpd)
+from xcpd._front.learning import learn_metric, learn_penalty
 from xcpd._labelled.analyses import cost_by_count, penalty_path, top_segmentations, window_score
 from xcpd._labelled.segment import plan, segment
 from xcpd._parallel.plan import Plan
@@ -24,6 +25,8 @@ __all__ = [
     "datasets",
     "detect",
     "features",
+    "learn_metric",
+    "learn_penalty",
     "metrics",
     "open_segmentation",
     "penalties",

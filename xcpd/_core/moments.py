@@ -9,14 +9,16 @@ from xcpd._core.jit import kernel
 from xcpd._core.types import Floats
 
 
-def channel_moments(blocks: Iterable[Floats], channels: int) -> tuple[Floats, Floats]:
-    """A constant channel is given a deviation of 1, so that it can be divided by."""
+def channel_moments(
+    blocks: Iterable[Floats], channels: int, constant: float = 1.0
+) -> tuple[Floats, Floats]:
+    """A constant channel is given the deviation `constant`, so that it can be divided by."""
     totals = np.zeros((5, channels))
     for values in blocks:
         _update(values, totals)
     count, origin, unit, mean, scatter = totals
     deviation = unit * np.sqrt(scatter / np.maximum(count, 1))
-    return origin + unit * mean, np.where(deviation > 0, deviation, 1.0)
+    return origin + unit * mean, np.where(deviation > 0, deviation, constant)
 
 
 @kernel

@@ -24,6 +24,8 @@ class Noise(NamedTuple):
     """Whether each channel takes more than one value."""
     flickers: np.ndarray
     """Whether each channel has noise."""
+    moving: Floats
+    """The share of the time for which each channel is not stuck."""
     overlap: float
     """The largest eigenvalue of the moves' correlation: 1 for independent channels."""
     copies: int
@@ -43,13 +45,17 @@ def measure_noise(signal: Signal) -> Noise:
     moves, extent = _sample_moves(signal)
     varies = extent > 0
     deviation = np.ones(signal.channels)
+    flickers, moving = np.array([_flickers(channel) for channel in moves]), np.ones(signal.channels)
     for j in np.flatnonzero(varies):
+        if flickers[j]:
+            deviation[j], moving[j] = _deviation(moves[j])
+        else:  # so that the least step stands out
+            deviation[j] = np.abs(moves[j, moves[j] != 0]).min(initial=extent[j]) / 10
         # The floor keeps scaled values far from overflow when the tails of a pulse underflow.
-        deviation[j] = max(_deviation(moves[j], extent[j]), extent[j] * 2.0**-60, 1e-300)
+        deviation[j] = max(deviation[j], extent[j] * 2.0**-60, 1e-300)
     clipped = np.clip(moves / deviation[:, None], -_STEP, _STEP)
     clipped /= np.sqrt(np.maximum(np.square(clipped).sum(axis=1, keepdims=True), 1e-300))
-    flickers = np.array([_flickers(channel) for channel in moves])
-    return Noise(deviation, varies, flickers, *_dependence(clipped))
+    return Noise(deviation, varies, flickers, moving, *_dependence(clipped))
 
 
 def _dependence(directions: Floats) -> tuple[float, int]:
@@ -62,16 +68,16 @@ def _dependence(directions: Floats) -> tuple[float, int]:
     return max(1.0, float(overlap)), max(1, int(copies))
 
 
-def _deviation(moves: Floats, extent: float) -> float:
+def _deviation(moves: Floats) -> tuple[float, float]:
     sizes = np.abs(moves[moves != 0])
-    if not _flickers(moves):
-        return float(sizes.min(initial=extent)) / 10  # so that the least step stands out
-    median = float(np.median(sizes))
-    usual = sizes[sizes <= _STEP * median] / median
-    rests = np.diff(np.flatnonzero(moves), prepend=-1, append=len(moves)) - 1
-    variance = np.square(usual).sum() / (len(usual) + rests[rests < _STUCK].sum()) / 2
+    median = float(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2])
+    usual, stuck = sizes[sizes <= _STEP * median] / median, 0
+    if len(moves) - len(sizes) >= _STUCK:
+        rests = np.diff(np.flatnonzero(moves), prepend=-1, append=len(moves)) - 1
+        stuck = int(rests[rests >= _STUCK].sum())
+    variance = np.square(usual).sum() / (len(usual) + len(moves) - len(sizes) - stuck) / 2
     # Rounded noise has heavier tails than its variance suggests: one count is never a change.
-    return max(median * float(np.sqrt(variance)), float(sizes.min()) / 2)
+    return max(median * float(np.sqrt(variance)), float(sizes.min()) / 2), 1 - stuck / len(moves)
 
 
 def _sample_moves(signal: Signal) -> tuple[Floats, Floats]:

@@ -41,6 +41,20 @@ class Piece(NamedTuple):
         return np.concatenate([[0], edges]) if first and self.starts[0] < 0 else edges
 
 
+class Texture(NamedTuple):
+    """For features: how large a gain in their sum of squares is still no change."""
+
+    floor: float
+    share: float
+    """Times their variance within segments, it is added to the floor."""
+    chance: float
+    """White noise gains this times a χ²..."""
+    directions: int
+    """...of so many degrees."""
+    shortest: int
+    """The default `min_size`, in frames: a window cannot resolve less."""
+
+
 @dataclass(frozen=True)
 class Signal:
     """What a cost sees: complete samples, or frames of features. No piece is empty."""
@@ -53,8 +67,7 @@ class Signal:
     """Samples of the input for each row."""
     origin: Floats | None = None
     """For a later part of a stream: the first row of the whole."""
-    typical_change: float | None = None
-    """For features: the gain, per unit of log(length), below which a change is only texture."""
+    texture: Texture | None = None
 
     def __iter__(self) -> Iterator[Piece]:
         return iter(self.pieces())
@@ -119,5 +132,12 @@ class Signal:
 
     def sample(self, stretch: int, stretches: int) -> "Signal":
         """At most so many evenly spread stretches of consecutive rows, in memory."""
-        period = stretch * -(-self.length // (stretch * stretches))
-        return self.holding([self.selected(lambda rows: rows % period < stretch).whole()])
+        period, parts, row = stretch * -(-self.length // (stretch * stretches)), [], 0
+        if period == stretch:
+            return self.holding([self.whole()])
+        for piece in self:
+            for start in range(-(row % period), len(piece.starts), period):
+                if start + stretch > 0:  # a copy, which does not keep the piece alive
+                    parts.append(Piece(*(a[max(0, start) : start + stretch].copy() for a in piece)))
+            row += len(piece.starts)
+        return self.holding([Piece.joined(parts)])

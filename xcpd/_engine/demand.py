@@ -76,7 +76,7 @@ def demand(
     cost, search, inputs = settings.cost, settings.search, len(settings.order)
     channels, edges = inputs - settings.extras, length // settings.jump + 2
     if settings.features is not None:
-        length = -(-length // settings.features._step(settings.jump))
+        length = -(-length // settings.features._least_step(settings.jump))
         channels, edges = settings.features._channels(channels), length + 1
     copies = 8 * length * (channels + 2 * settings.extras + 2)
     channels = cost._embedded_channels(channels)
@@ -85,6 +85,8 @@ def demand(
     pieces = 4 * 8 * channels * min(length, Workspace().piece_length(inputs))
 
     obstacle = None
+    if settings.evidence is not None:
+        obstacle = "evidence=True holds it whole"
     if constraint.kind != "penalty":
         working += edges * (8 + 4 * (count + 1))
         obstacle = (

@@ -36,6 +36,7 @@ def detect(
     missing: Missing = "omit",
     weights: ArrayLike | None = None,
     times: ArrayLike | None = None,
+    evidence: bool | float = False,
     time_limit: Span | None = TIME_LIMIT,
 ) -> Detection:
     """Find the breakpoints of one series.
@@ -72,6 +73,9 @@ def detect(
     times : array_like, optional
         One for each sample: for the cost ``"trend"``, and for durations. By default a pandas
         object's index, if that holds times.
+    evidence : bool or float, default False
+        Also give each channel's share of each gain, and an interval for each position: at 95%
+        confidence, or at the level given.
     time_limit : duration, seconds or None, default "30min"
         Refuse to start a method that could take longer than this.
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -14,10 +14,12 @@ from xcpd._core.noise import measure_noise
 from xcpd._core.recording import Recording
 from xcpd._core.signal import Signal
 from xcpd._core.types import Floats, Ints
+from xcpd._engine.evidence import weigh
 from xcpd._engine.settings import Constraint, Settings
 from xcpd._engine.shared import solve_with_shared
 from xcpd.costs import Cost, Linear
 from xcpd.costs._custom import CostFailed, explain_failure
+from xcpd.features._refine import Refiner
 from xcpd.penalties import BIC
 from xcpd.penalties._base import Penalty, Solution
 from xcpd.searches._base import Problem, Search
@@ -43,7 +45,11 @@ class Detection:
     penalty : float
         The penalty used; NaN with a count or a budget.
     gain : ndarray of float64
-        How much the cost would rise without each breakpoint.
+        How much the cost would rise without each breakpoint. It is not a p-value.
+    gain_share : ndarray or None
+        With ``evidence=True``: each channel's share of each gain, ``(breakpoints, channels)``.
+    earliest, latest : ndarray of int64 or None
+        With ``evidence=True``: the ends of an interval for each position, both included.
 
     Examples
     --------
@@ -55,6 +61,15 @@ class Detection:
     cost: float
     penalty: float
     gain: Floats
+    gain_share: Floats | None = field(default=None, repr=False)
+    earliest: Ints | None = field(default=None, repr=False)
+    latest: Ints | None = field(default=None, repr=False)
+
+
+class Posed(NamedTuple):
+    problem: Problem
+    survey: gaps.Survey
+    refiner: Refiner | None
 
 
 class Outcome(NamedTuple):
@@ -65,12 +80,25 @@ class Outcome(NamedTuple):
 
 
 def segment_recording(recording: Recording, settings: Settings, constraint: Constraint) -> Outcome:
-    problem, survey = pose(recording, settings)
+    problem, survey, refiner = pose(recording, settings)
     solution = solve(problem, settings.search, constraint)
     found, unit = solution.partition, solution.unit
-    detection = Detection(
-        found.positions, found.cost * unit, solution.penalty * unit, found.gains * unit
-    )
+    positions = found.positions
+    if refiner is not None:
+        positions = refiner(positions, settings.min_size or 2, settings.jump)
+    detection = Detection(positions, found.cost * unit, solution.penalty * unit, found.gains * unit)
+    if settings.evidence is not None:
+        main = np.array(settings.order[: len(settings.order) - settings.extras])
+        live = main[survey.live[: len(main)]]
+        by_channel = settings.features is None or settings.features._by_channel
+        evidence = weigh(solution, len(live) if by_channel else 1, settings.evidence)
+        shares = np.zeros((len(positions), settings.channels))
+        shares[:, live] = evidence.gain_share if by_channel else np.nan
+        earliest, latest = (
+            np.minimum(evidence.earliest, positions),
+            np.maximum(evidence.latest, positions),
+        )
+        detection = replace(detection, gain_share=shares, earliest=earliest, latest=latest)
     return Outcome(detection, survey, problem.signal.length * problem.signal.step)
 
 
@@ -89,7 +117,7 @@ def arranged(recording: Recording, settings: Settings) -> Recording:
     return replace(recording, extras=settings.extras, weighted=settings.weighted)
 
 
-def pose(recording: Recording, settings: Settings) -> tuple[Problem, gaps.Survey]:
+def pose(recording: Recording, settings: Settings) -> Posed:
     """Deal with missing values, scale and features, and check that enough is left."""
     recording = arranged(recording, settings)
     found = gaps.survey(recording, allow_missing=settings.missing != "raise")
@@ -100,15 +128,15 @@ def pose(recording: Recording, settings: Settings) -> tuple[Problem, gaps.Survey
     if settings.scale is not None:
         recording = _standardise(recording, settings.scale)
     if settings.features is None:
-        signal = gaps.complete_samples(recording, settings.jump)
+        signal, refiner = gaps.complete_samples(recording, settings.jump), None
     else:
-        signal = settings.features._frames(recording, settings.jump)
         live = settings.features._live(live)
-    return problem_of(signal, settings.cost._on(live), settings), found
+        signal, refiner = settings.features._frames(recording, settings.jump)
+    return Posed(problem_of(signal, settings.cost._on(live), settings), found, refiner)
 
 
 def problem_of(signal: Signal, cost: Cost, settings: Settings) -> Problem:
-    min_size = settings.min_rows(signal.channels, signal.step)
+    min_size = settings.min_rows(signal)
     lead = min(cost._history, min_size - cost._min_size(signal.channels))
     if signal.length < (needed := min_size + cost._history - lead):
         unit = (
@@ -119,7 +147,7 @@ def problem_of(signal: Signal, cost: Cost, settings: Settings) -> Problem:
             "lower min_size",
             Status.TOO_SHORT,
         )
-    return Problem(cost._embed(signal), cost, min_size, lead)
+    return Problem(signal, cost, min_size, lead).rebuilt(signal)
 
 
 def _standardise(recording: Recording, scale: str) -> Recording:

@@ -4,10 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, cast
 
+import numpy as np
+
 from xcpd import costs, features, penalties, searches
 from xcpd._core import arguments
 from xcpd._core.method import describe
 from xcpd._core.sampling import Sampling
+from xcpd._core.signal import Signal
 from xcpd.costs._base import Names
 from xcpd.costs._linear import WithCovariates
 
@@ -80,6 +83,8 @@ class Settings:
     """The recording's columns, with those that are segmented first."""
     extras: int
     weighted: bool
+    evidence: float | None
+    """The confidence of the intervals, if evidence is asked for."""
 
     @classmethod
     def of(cls, given: Mapping[str, Any], inputs: Inputs) -> "Settings":
@@ -111,9 +116,15 @@ class Settings:
             order=(*main, *covariates, *range(len(names), columns)),
             extras=columns - len(main),
             weighted=weighted,
+            evidence=_level(given.get("evidence", False)),
         )
         settings._check_together(len(main))
         return settings
+
+    @property
+    def channels(self) -> int:
+        """Of the input, with its covariates."""
+        return len(self.order) - self.extras + len(self.cost._covariate_names())
 
     def _check_together(self, channels: int) -> None:
         cost = self.cost
@@ -131,15 +142,36 @@ class Settings:
         if self.scale is not None and not cost._takes_scale:
             raise ValueError(f"the cost {cost.name!r} needs the values as they are; drop scale=")
 
-    def min_rows(self, channels: int, step: int) -> int:
-        """The shortest segment of a signal whose rows are `step` samples apart."""
-        wanted = 2 if self.min_size is None else -(-self.min_size // step)
-        return max(wanted, self.cost._min_size(channels))
+    def min_rows(self, signal: Signal) -> int:
+        wanted = max(2, signal.texture.shortest if signal.texture else 0)
+        if self.min_size is not None:
+            wanted = -(-self.min_size // signal.step)
+        return max(wanted, self.cost._min_size(signal.channels))
 
     def describe(self) -> dict[str, Any]:
-        names = ("cost", "search", "min_size", "jump", "scale", "features", "missing", "weighted")
+        names = (
+            "cost",
+            "search",
+            "min_size",
+            "jump",
+            "scale",
+            "features",
+            "missing",
+            "weighted",
+            "evidence",
+        )
         return {name: describe(getattr(self, name)) for name in names}
 
 
+def _level(given: Any) -> float | None:
+    if isinstance(given, bool | np.bool_):
+        return 0.95 if given else None
+    if not 0 < (level := arguments.number("evidence", given)) < 1:
+        raise ValueError(f"evidence must be True, False or a confidence below 1, not {given!r}")
+    return level
+
+
 def as_feature(given: Any) -> features.Feature:
+    if callable(given) and not isinstance(given, type):
+        raise TypeError("a function needs its window: use xcpd.features.Custom(function, window)")
     return arguments.method("features", given, features.Feature, features._REGISTRY)

@@ -33,7 +33,7 @@ def solve_with_shared(problem: Problem, solve: Callable[[Problem, bool], Solutio
         rest = piece._replace(
             values=piece.values - fitted, covariates=piece.covariates[:, :own].copy()
         )
-        return replace(problem, signal=problem.signal.holding([rest]), cost=pure)
+        return replace(problem, cost=pure).rebuilt(problem.signal.holding([rest]))
 
     def descend(rows: Ints) -> Solution:
         for _ in range(_ROUNDS):

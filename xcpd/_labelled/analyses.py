@@ -15,7 +15,7 @@ from xcpd._engine.demand import Extra
 from xcpd._labelled import result
 from xcpd._labelled.result import BREAKPOINT
 from xcpd._labelled.roles import labelled
-from xcpd._labelled.segment import Options, request
+from xcpd._labelled.segment import Options, refuse, request
 from xcpd._parallel import outputs
 from xcpd._parallel.tables import Analysis
 from xcpd.costs import Linear
@@ -85,11 +85,6 @@ def _run(
     return dataset.assign_coords({d: np.arange(dataset.sizes[d]) for d in sizes if d != BREAKPOINT})
 
 
-def _refuse(options: Any, name: str, *refused: str) -> None:
-    for key in set(refused) & set(options):
-        raise TypeError(f"{name} does not take {key}=")
-
-
 def penalty_path(
     obj: Signals,
     dim: Hashable = "time",
@@ -122,7 +117,7 @@ def penalty_path(
     >>> path.min_penalty.values.round(1)
     array([35.7, 30. ,  0. ])
     """
-    _refuse(options, "penalty_path", "penalty", "n_breakpoints", "budget")
+    refuse(options, "penalty_path", "penalty", "n_breakpoints", "budget")
     low = None if min_penalty is None else arguments.number("min_penalty", min_penalty, 0)
     high = (
         None
@@ -166,7 +161,7 @@ def cost_by_count(obj: Signals, dim: Hashable = "time", **options: Unpack[Option
     >>> xcpd.cost_by_count([0, 0, 6, 6, 3, 3], max_breakpoints=3).cost.values
     array([36.,  9.,  0., nan])
     """
-    _refuse(options, "cost_by_count", "penalty", "n_breakpoints", "budget", "search")
+    refuse(options, "cost_by_count", "penalty", "n_breakpoints", "budget", "search")
     most = options.get("max_breakpoints")
     most = arguments.integer("max_breakpoints", 10 if most is None else most, 0)
     given = dict(options, search="opt", n_breakpoints=most, max_breakpoints=most)
@@ -199,7 +194,7 @@ def top_segmentations(
     >>> top.breakpoint_index.values.ravel(), top.cost.values
     (array([4, 3]), array([3.  , 6.75]))
     """
-    _refuse(options, "top_segmentations", "search")
+    refuse(options, "top_segmentations", "search")
     n_best = arguments.integer("n_best", n_best, 1)
     variables = _by(_RANK) | {
         "n_breakpoints": _Variable((_RANK,), result.OUTPUTS["n_breakpoints"].long_name, -1),
@@ -241,7 +236,7 @@ def window_score(
     >>> xcpd.window_score([0, 0, 0, 4, 4, 4], half_width=2).score.values
     array([nan, nan,  4., 16.,  4., nan])
     """
-    _refuse(options, "window_score", "penalty", "n_breakpoints", "budget", "search")
+    refuse(options, "window_score", "penalty", "n_breakpoints", "budget", "search")
     given = dict(options, search=Window(half_width), penalty=0)
     variables = {"score": _Variable((dim,), "gain of a breakpoint within the window")}
     return _run(obj, dim, given, analyses.window_score, variables, {}, Extra(48))

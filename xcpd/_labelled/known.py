@@ -1,6 +1,6 @@
 """Breakpoints that a user already knows."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xcpd._core.types import Ints
+from xcpd._labelled.limits import limits
+from xcpd._labelled.result import BREAKPOINT
 
 
 def as_breakpoints(given: Any, n_samples: int | None) -> Ints:
@@ -41,7 +43,51 @@ def list_dim(breakpoints: xr.DataArray, series_dims: Collection[Hashable]) -> Ha
 
 @dataclass(frozen=True)
 class _Listed:
-    breakpoints: NDArray[Any]
+    breakpoints: NDArray[Any] | None
+
+
+def per_series_lists(truth: Any, series_dims: Collection[Hashable], obj: Any) -> xr.DataArray:
+    """In memory, an object with `breakpoints` for each series; those are None if it failed."""
+    if isinstance(truth, xr.Dataset):
+        lists = limits(truth).compute()
+        boxes = np.empty(lists.shape, object)
+        for series, each in np.ndenumerate(lists.values):
+            boxes[series] = _Listed(each.edges[1:-1] if len(each.labels) else None)
+        lists = lists.copy(data=boxes)
+    else:
+        if not isinstance(truth, xr.DataArray):
+            truth = _padded(truth, tuple(series_dims))
+        lists = boxed(truth.compute(), list_dim(truth, series_dims))
+    if set(lists.dims) != set(series_dims):
+        raise ValueError(
+            f"the breakpoints lie along {lists.dims}, but the series {tuple(series_dims)}"
+        )
+    for dim in lists.dims:
+        if dim in lists.indexes and dim in obj.indexes:
+            if not (known := lists.indexes[dim].isin(obj.indexes[dim])).all():
+                raise ValueError(f"there is no series {dim}={lists.indexes[dim][~known][0]!r}")
+        elif lists.sizes[dim] != obj.sizes[dim]:
+            raise ValueError(
+                f"there are {obj.sizes[dim]} series along {dim!r}, but {lists.sizes[dim]} lists of "
+                "breakpoints; select those series, or label both with a coordinate"
+            )
+    return lists
+
+
+def _padded(lists: Any, series_dims: tuple[Hashable, ...]) -> xr.DataArray:
+    """From one list, a list of lists, or a dict of lists by the labels of the series."""
+    if not series_dims:
+        return xr.DataArray(as_breakpoints(lists, None), dims=[BREAKPOINT])
+    if len(series_dims) > 1:
+        raise TypeError(
+            f"with the series dimensions {series_dims}, give the breakpoints as a DataArray"
+        )
+    coords = {series_dims[0]: list(lists)} if isinstance(lists, Mapping) else {}
+    each = [as_breakpoints(one, None) for one in (lists.values() if coords else lists)]
+    table = np.full((len(each), max(map(len, each), default=0)), -1)
+    for line, breakpoints in zip(table, each, strict=True):
+        line[: len(breakpoints)] = breakpoints
+    return xr.DataArray(table, coords, (*series_dims, BREAKPOINT))
 
 
 def boxed(breakpoints: xr.DataArray, dim: Hashable) -> xr.DataArray:

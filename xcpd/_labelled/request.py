@@ -48,7 +48,8 @@ class Request:
     ) -> "Request":
         """`given` holds the keyword arguments of `xcpd.segment`."""
         roles = Roles.of(obj, dim, given)
-        result.check_names(roles, list(result.OUTPUTS))
+        evidence = [*result.EVIDENCE, result.INPUT_CHANNEL] if given["evidence"] else []
+        result.check_names(roles, [*result.OUTPUTS, *evidence])
         axis, weighted = Axis.of(obj, dim), given["weights"] is not None
         settings = Settings.of(given, Inputs(roles.channel_names(), axis.sampling, weighted))
         times = [elapsed(axis.ticks)] if needs_times(given, axis.sampling) else []
@@ -76,6 +77,7 @@ class Request:
         )
         needs.require_time(given["time_limit"])
         output = _BYTES_PER_BREAKPOINT * (width + 1) + (0 if extra is None else 8 * archive.length)
+        output += 16 * width * archive.channels * bool(evidence)
         layout = lay_out(archive, needs, output, budget)
         raises = arguments.choice("errors", given["errors"], ("flag", "raise")) == "raise"
         return cls(
@@ -95,7 +97,14 @@ class Request:
     def segment(self) -> xr.Dataset:
         found = self.run(self.job())
         width = self.width if self.archive.lazy else int(found.n_breakpoints.max(initial=0))
-        dataset = result.assemble(found, self.roles, self.axis, width, self.layout.time_chunks)
+        dataset = result.assemble(
+            found,
+            self.roles,
+            self.axis,
+            width,
+            self.layout.time_chunks,
+            evidence=self.settings.evidence is not None,
+        )
         dataset.attrs = self.attributes()
         return dataset
 

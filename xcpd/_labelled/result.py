@@ -40,6 +40,12 @@ OUTPUTS = {
     "status": Output(np.int8, "outcome of the segmentation", _FLAGS),
     "breakpoint_index": Output(np.int64, "first sample of the new segment"),
 }
+INPUT_CHANNEL = "input_channel"
+EVIDENCE = {
+    "gain_share": Output(np.float64, "the channel's share of the gain"),
+    "earliest": Output(np.int64, "first sample of the interval for the breakpoint"),
+    "latest": Output(np.int64, "last sample of the interval for the breakpoint"),
+}
 
 
 def label_name(dim: Hashable) -> str:
@@ -61,22 +67,37 @@ def check_names(roles: Roles, ours: list[str]) -> None:
 
 
 def assemble(
-    found: Any, roles: Roles, axis: Axis, width: int, time_chunks: tuple[int, ...]
+    found: Any,
+    roles: Roles,
+    axis: Axis,
+    width: int,
+    time_chunks: tuple[int, ...],
+    *,
+    evidence: bool = False,
 ) -> xr.Dataset:
     """`found` is one block, or a Dask array of them."""
     series, listed = roles.series_dims, (*roles.series_dims, BREAKPOINT)
     index = outputs.padded(found, "breakpoints", width, -1)
     shaped = {
         "segment": ((*series, roles.dim), outputs.labels(found, time_chunks)),
-        "gain": (listed, outputs.padded(found, "gains", width, np.nan)),
+        "gain": (listed, outputs.padded(found, "gain", width, np.nan)),
         "breakpoint_index": (listed, index),
     }
+    names = ["/".join(map(str, aliases)) for aliases in roles.channel_labels()] if evidence else []
+    if evidence:
+        shares = outputs.padded(found, "gain_share", width, np.nan, len(names))
+        shaped["gain_share"] = (*listed, INPUT_CHANNEL), shares
+        shaped |= {
+            end: (listed, outputs.padded(found, end, width, -1)) for end in ("earliest", "latest")
+        }
     variables = {}
-    for name, output in OUTPUTS.items():
+    for name, output in (OUTPUTS | EVIDENCE if evidence else OUTPUTS).items():
         dims, data = shaped.get(name) or (series, outputs.field(found, name, output.dtype))
         variables[name] = xr.Variable(dims, data, output.described())
     labels = label_variable(listed, axis, index, roles.dim)
     result = xr.Dataset(variables | {label_name(roles.dim): labels}, roles.coords())
+    if evidence:
+        result.coords[INPUT_CHANNEL] = np.array(names, object)
     return result.set_coords(["breakpoint_index", label_name(roles.dim)])
 
 

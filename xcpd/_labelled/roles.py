@@ -59,18 +59,17 @@ class Roles:
                 raise ValueError(f"channel_dims cannot hold {name!r}: {nearest(name, others)}")
         return cls(obj, chosen, dim, joint, tuple(d for d in others if d not in joint))
 
-    def channel_names(self) -> list[tuple[Hashable, ...]]:
-        """Each channel answers to its variable's name, and to its labels that are text."""
-        names = []
+    def channel_labels(self) -> list[tuple[Hashable, ...]]:
+        """For each channel, its variable's name if there is one, and its labels."""
+        labels = []
         for name, variable in self.variables.items():
-            labels = [
-                [x if isinstance(x, str) else None for x in self.obj.get_index(d)]
-                for d in self.channel_dims
-                if d in variable.dims
-            ]
-            for each in itertools.product(*labels):
-                names.append(tuple(alias for alias in (name, *each) if alias is not None))
-        return names
+            indexes = [self.obj.get_index(d) for d in self.channel_dims if d in variable.dims]
+            labels += list(itertools.product(*([] if name is None else [[name]]), *indexes))
+        return labels
+
+    def channel_names(self) -> list[tuple[Hashable, ...]]:
+        """What a cost may call each channel. Numbers are for their places."""
+        return [tuple(x for x in labels if isinstance(x, str)) for labels in self.channel_labels()]
 
     def weights(self, given: Any) -> Any:
         """One for each sample, the same for all its channels."""

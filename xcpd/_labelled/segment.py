@@ -36,6 +36,7 @@ class Options(TypedDict, total=False):
     features: str | Feature | None
     missing: Missing
     weights: str | xr.DataArray | ArrayLike | None
+    evidence: bool | float
     errors: Literal["flag", "raise"]
     max_breakpoints: int | None
     memory: int | str | None
@@ -60,6 +61,7 @@ def segment(
     features: str | Feature | None = None,
     missing: Missing = "omit",
     weights: str | xr.DataArray | ArrayLike | None = None,
+    evidence: bool | float = False,
     errors: Literal["flag", "raise"] = "flag",
     max_breakpoints: int | None = None,
     memory: int | str | None = None,
@@ -79,7 +81,7 @@ def segment(
         ``()`` for none. Every other dimension indexes independent series.
     variables : hashable or iterable of hashable, optional
         The variables of a Dataset that are joint channels. By default all numeric ones along `dim`.
-    cost, search, jump, scale, features, missing, time_limit
+    cost, search, jump, scale, features, missing, evidence, time_limit
         As for `detect`.
     weights : str, DataArray or array_like, optional
         The name of a variable or coordinate, or values along `dim` and perhaps the series.
@@ -105,7 +107,7 @@ def segment(
     xarray.Dataset
         Lazy if `obj` is, with the coordinates ``breakpoint_index`` and ``breakpoint_<dim>`` and the
         variables ``segment``, ``n_breakpoints``, ``gain``, ``cost``, ``penalty``, ``n_samples``
-        and ``status``.
+        and ``status``. With `evidence`, also ``gain_share``, ``earliest`` and ``latest``.
 
     Examples
     --------
@@ -133,6 +135,11 @@ def plan(
     'regroup'
     """
     return request(obj, dim, dict(options)).plan()
+
+
+def refuse(options: Any, name: str, *refused: str) -> None:
+    for key in {*refused, "evidence"} & set(options):
+        raise TypeError(f"{name} does not take {key}=")
 
 
 def request(

@@ -33,19 +33,18 @@ class Found:
     n_samples: Ints
     cost: Floats
     penalty: Floats
-    breakpoints: Ints
-    """Those of all the series, one after another."""
-    gains: Floats
+    lists: dict[str, NDArray[Any]]
+    """By the names of `Detection`: a line for each breakpoint, of one series after another."""
     blank: dict[tuple[int, ...], NDArray[np.uint8]]
     """`Survey.blank`, by series."""
 
     def padded(self, name: str, width: int, fill: float) -> NDArray[Any]:
-        values, counts = getattr(self, name), np.maximum(self.n_breakpoints.ravel(), 0)
+        values, counts = self.lists[name], np.maximum(self.n_breakpoints.ravel(), 0)
         series = np.repeat(np.arange(len(counts)), counts)
         place = np.arange(len(values)) - (np.cumsum(counts) - counts)[series]
-        table = np.full((len(counts), width), fill, values.dtype)
+        table = np.full((len(counts), width, *values.shape[1:]), fill, values.dtype)
         table[series[place < width], place[place < width]] = values[place < width]
-        return table.reshape(*self.status.shape, width)
+        return table.reshape(*self.status.shape, *table.shape[1:])
 
     def labels(self, start: int, stop: int) -> NDArray[np.int32]:
         counts = self.n_breakpoints.ravel()
@@ -54,7 +53,7 @@ class Found:
         firsts = np.cumsum(runs) - runs
         numbers = np.arange(runs.sum()) - np.repeat(firsts + (counts < 0), runs)
         begins = np.full(len(numbers), start)
-        begins[numbers > 0] = np.clip(self.breakpoints, start, stop)
+        begins[numbers > 0] = np.clip(self.lists["breakpoints"], start, stop)
         ends = np.roll(begins, -1)
         ends[firsts + runs - 1] = stop
         labels = np.repeat(numbers.astype(np.int32), ends - begins)
@@ -82,16 +81,23 @@ class Job:
         )
         counts, samples = np.full(block.shape, -1), np.zeros(block.shape, np.int64)
         cost, penalty = np.full(block.shape, math.nan), np.full(block.shape, math.nan)
-        breakpoints, gains, blank = [np.empty(0, np.int64)], [np.empty(0)], {}
+        none, blank = np.empty(0, np.int64), {}
+        lists: dict[str, list[Any]] = {"breakpoints": [none], "gain": [np.empty(0)]}
+        if self.settings.evidence is not None:
+            lists |= {
+                "earliest": [none],
+                "latest": [none],
+                "gain_share": [np.empty((0, self.settings.channels))],
+            }
         for series, (found, survey, used) in outcomes.items():
             counts[series], samples[series] = len(found.breakpoints), used
             cost[series], penalty[series] = found.cost, found.penalty
-            breakpoints.append(found.breakpoints)
-            gains.append(found.gain)
+            for name, parts in lists.items():
+                parts.append(getattr(found, name))
             if survey.blank is not None:
                 blank[series] = survey.blank
-        lists = np.concatenate(breakpoints), np.concatenate(gains)
-        return Found(status, counts, samples, cost, penalty, *lists, blank)
+        joined = {name: np.concatenate(parts) for name, parts in lists.items()}
+        return Found(status, counts, samples, cost, penalty, joined, blank)
 
     def each(
         self,

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import dask
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
@@ -23,10 +24,15 @@ Work = Callable[[Block, Region, NDArray[Any] | None, Workspace], Any]
 """Takes a block, its place, and a value for each of its series."""
 
 
-def run_now(work: Work, archive: Archive, layout: Layout, values: Any) -> Any:
-    """On an archive in memory, as one block."""
+def block_in_memory(archive: Archive) -> Block:
+    arrays = dask.compute(*(source.array for source in archive.sources)) if archive.lazy else None
+    archive = archive if arrays is None else Archive.of(list(arrays), archive.names)
     feeds = [Feed(s.tiles, [plain(s.array)].__getitem__) for s in archive.sources]
-    block = Block(feeds, archive.shape, archive.length, archive.channels)
+    return Block(feeds, archive.shape, archive.length, archive.channels)
+
+
+def run_now(work: Work, archive: Archive, layout: Layout, values: Any) -> Any:
+    block = block_in_memory(archive)
     if values is not None:
         values = np.broadcast_to(np.asarray(values), archive.shape)
     return work(block, tuple(slice(0, size) for size in archive.shape), values, layout.workspace)

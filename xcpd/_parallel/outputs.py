@@ -37,9 +37,9 @@ def field(found: Any, name: str, dtype: DTypeLike) -> Any:
     return extract(found, name, operator.attrgetter(name), dtype)
 
 
-def padded(found: Any, name: str, width: int, fill: float) -> Any:
+def padded(found: Any, name: str, width: int, fill: float, *more: int) -> Any:
     function = operator.methodcaller("padded", name, width, fill)
-    return extract(found, name, function, np.asarray(fill).dtype, width)
+    return extract(found, name, function, np.asarray(fill).dtype, width, *more)
 
 
 def labels(found: Any, time_chunks: tuple[int, ...]) -> Any:

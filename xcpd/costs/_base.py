@@ -71,6 +71,8 @@ class Cost(Method, ABC):
     """Multiplying a channel by c multiplies its share of a gain by c to this power; else 0."""
     _gain_unit: ClassVar[float | None] = None
     """A chance gain in the model's own noise is this times a χ². None if it must be measured."""
+    _minds_outliers: ClassVar[bool] = False
+    """Whether one outlier can gain more than any penalty, and may be clipped without harm."""
     _takes_weights: ClassVar[bool] = False
     _takes_times: ClassVar[bool] = False
     _takes_scale: ClassVar[bool] = True
@@ -114,6 +116,18 @@ class Cost(Method, ABC):
     def _lag(self, channels: int) -> int:
         """The fewest samples on which the cost gives a bound worth evaluating."""
         return 1
+
+    def _tail(self, channels: int) -> float:
+        """How many times slower than a χ²'s the chance gains of its shortest segments thin out."""
+        return 1.0
+
+    def _residuals(self, piece: Piece, rows: Ints) -> Floats:
+        """What a least-squares fit to each segment leaves."""
+        starts = np.concatenate([[0], rows])
+        lengths = np.diff(starts, append=len(piece.values))
+        values = piece.values - np.repeat(piece.values[starts], lengths, axis=0)
+        means = np.add.reduceat(values, starts) / lengths[:, None]
+        return values - np.repeat(means, lengths, axis=0)
 
     def _speed(self, length: int, channels: int) -> Speed:
         return Speed(1e-8 * self._parameters(channels))

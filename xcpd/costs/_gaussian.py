@@ -24,11 +24,15 @@ _LEVELS = 256
 @dataclass(frozen=True)
 class GaussianCost(RunningCost):
     _gain_unit = 1.0
+    _minds_outliers = True
     ridge: float | None = None
 
     def __post_init__(self) -> None:
         if self.ridge is not None:
             self._set(ridge=arguments.number("ridge", self.ridge, 0, above=True))
+
+    def _tail(self, channels: int) -> float:
+        return self._min_size(channels) / 2
 
     def _columns(self, channels: int) -> int:
         return self._parameters(channels)

@@ -62,3 +62,4 @@ class L2(MeanShift):
     name = "l2"
     _unit_power = 2
     _gain_unit = 1.0
+    _minds_outliers = True

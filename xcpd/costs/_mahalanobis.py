@@ -56,6 +56,7 @@ class Mahalanobis(MeanShift):
     """
 
     name = "mahalanobis"
+    _minds_outliers = True
     metric: ArrayLike | None = None
 
     def __post_init__(self) -> None:

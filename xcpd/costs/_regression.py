@@ -8,7 +8,7 @@ import numpy as np
 
 from xcpd._core import double_double as dd
 from xcpd._core.jit import inline
-from xcpd._core.signal import Signal
+from xcpd._core.signal import Piece, Signal
 from xcpd._core.types import Floats, Ints
 from xcpd.costs._base import RunningCost, Speed
 from xcpd.costs._sums import COUNT, SUMS, Layout, RunningSums, between
@@ -60,6 +60,7 @@ class Regression(RunningCost):
     """Each channel has its own coefficients."""
 
     _unit_power = 2
+    _minds_outliers = True
 
     @abstractmethod
     def _regressors(self, channel: int) -> range:
@@ -79,6 +80,18 @@ class Regression(RunningCost):
 
     def _speed(self, length: int, channels: int) -> Speed:
         return Speed(5e-9 * channels * (self._coefficients() + 1) ** 3)
+
+    def _residuals(self, piece: Piece, rows: Ints) -> Floats:
+        """For regressors that are the same for all channels."""
+        residuals = []
+        for values, inputs in zip(
+            np.split(piece.values, rows), np.split(piece.covariates, rows), strict=True
+        ):
+            if self._ignores_offsets:
+                values, inputs = values - values.mean(axis=0), inputs - inputs.mean(axis=0)
+            inputs = inputs / (np.linalg.norm(inputs, axis=0) + 1e-300)
+            residuals.append(values - inputs @ np.linalg.lstsq(inputs, values)[0])
+        return np.concatenate(residuals)
 
     def _columns(self, channels: int) -> int:
         return int(self._gram(channels)[0].max())

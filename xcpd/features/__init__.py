@@ -1,8 +1,10 @@
 """Features: what is searched in place of the raw samples."""
 
 from xcpd.features._base import Feature
+from xcpd.features._custom import Custom
 from xcpd.features._motion import Motion
+from xcpd.features._spectrogram import Spectrogram
 
-__all__ = ["Feature", "Motion"]
+__all__ = ["Custom", "Feature", "Motion", "Spectrogram"]
 
-_REGISTRY: dict[str, type[Feature]] = {feature.name: feature for feature in (Motion,)}
+_REGISTRY: dict[str, type[Feature]] = {feature.name: feature for feature in (Motion, Spectrogram)}

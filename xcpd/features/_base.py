@@ -1,19 +1,68 @@
-"""What a feature must supply."""
+"""What a feature must supply, and how frames lie on a recording."""
 
+import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple, Self, cast
 
 import numpy as np
 
+from xcpd._core import arguments
+from xcpd._core.arguments import Span
+from xcpd._core.gaps import omit
+from xcpd._core.jit import kernel
 from xcpd._core.method import Method
+from xcpd._core.moments import channel_moments
 from xcpd._core.recording import Recording
-from xcpd._core.signal import Signal
-from xcpd._core.types import Bools
+from xcpd._core.sampling import Sampling
+from xcpd._core.signal import Signal, Texture
+from xcpd._core.types import Bools, Floats, Ints
+from xcpd.features._refine import Refiner
+
+
+class Frames(NamedTuple):
+    signal: Signal
+    refiner: Refiner
+
+
+class Grid(NamedTuple):
+    """A frame stands for `step` samples, and is computed on the `window` centred on them."""
+
+    window: int
+    step: int
+
+    def frames(
+        self,
+        recording: Recording,
+        jump: int,
+        channels: int,
+        compute: Callable[[Floats, Ints], Floats],
+    ) -> Signal:
+        """``compute(values, starts)`` gives the frames of the windows that start there.
+
+        The values reach a window further on each side, where the recording does.
+        """
+        window, step = self
+        first, lead = recording.start + -recording.start % min(jump, step), (window - step) // 2
+        stop = recording.stop - step + 1
+
+        def rows() -> Iterator[tuple[Floats, Ints]]:
+            length = step * max(
+                1, min(recording.window_length // step, 8 * recording.window_length // window)
+            )
+            for begin in range(first, stop, length):
+                starts = np.arange(begin, min(begin + length, stop), step)
+                low = max(recording.start, begin - lead - window)
+                high = min(recording.stop, int(starts[-1]) - lead + 2 * window)
+                yield compute(recording.read(low, high), starts - lead - low), starts
+
+        return replace(omit(rows, replace(recording, channels=channels), jump), step=step)
 
 
 @dataclass(frozen=True)
 class Feature(Method, ABC):
-    """The base class of features, for annotations and ``isinstance``.
+    """The base class of features, for annotations and ``isinstance``. See `Custom` for your own.
 
     Examples
     --------
@@ -21,26 +70,101 @@ class Feature(Method, ABC):
     True
     """
 
-    @abstractmethod
-    def _channels(self, channels: int) -> int:
-        """How many features an input of so many channels has."""
+    _by_channel: ClassVar[bool] = True
+    """Whether each feature comes from one channel."""
 
     def _live(self, live: Bools) -> Bools:
         """Which features there are, when only these channels have values."""
         return np.tile(live, self._channels(1))
 
     @abstractmethod
-    def _step(self, jump: int) -> int:
-        """The samples from one frame to the next."""
+    def _channels(self, channels: int) -> int:
+        """How many features so many channels have: the first of each channel, then the second..."""
 
     @abstractmethod
-    def _frames(self, recording: Recording, jump: int) -> Signal:
+    def _least_step(self, jump: int) -> int:
+        """The fewest samples from one frame to the next."""
+
+    @abstractmethod
+    def _frames(self, recording: Recording, jump: int) -> Frames:
         """The signal that is searched in place of the recording."""
 
 
-def fit_step(step: int, jump: int) -> int:
-    """The longest step, no longer than asked, whose frames start on every multiple of `jump`
-    that they can."""
-    if jump <= step:
-        return step - step % jump
-    return next(shorter for shorter in range(step, 0, -1) if jump % shorter == 0)
+class Windowed(Feature):
+    """A feature with the fields `window` and `step`, either of which may be left to a default."""
+
+    window: Span | None
+    step: Span | None
+    _frames_per_window = 4
+    _least_window = 2
+
+    def __post_init__(self) -> None:
+        if self.window is not None:
+            self._set(window=arguments.span("window", self.window, self._least_window))
+        if self.step is not None:
+            self._set(step=arguments.span("step", self.step))
+
+    def _in_samples(self, sampling: Sampling) -> Self:
+        spans = {"window": self.window, "step": self.step}
+        return replace(
+            self, **{k: sampling.samples(k, v) for k, v in spans.items() if v is not None}
+        )
+
+    def _least_step(self, jump: int) -> int:
+        return self._grid(cast(int, self.window) or 32, jump).step
+
+    def _grid(self, window: int, jump: int) -> Grid:
+        """The step is shortened until frames start on as many multiples of `jump` as they can."""
+        step = cast(int, self.step) or max(1, window // self._frames_per_window)
+        if jump <= step:
+            return Grid(window, step - step % jump)
+        return Grid(window, next(shorter for shorter in range(step, 0, -1) if jump % shorter == 0))
+
+
+def standardised(recording: Recording) -> Recording:
+    centre, deviation = channel_moments((v for _, v in recording.windows()), recording.channels)
+    return recording.mapped(lambda values: (values - centre) / deviation)
+
+
+def by_share(signal: Signal, grid: Grid, share: float, least: float = 0.0) -> Signal:
+    """Standardise the features. A change must then gain `share` of their variance over a window.
+
+    No deviation counts as less than `least`. The windows that straddle a change are like neither
+    side; clipping, and segments of two windows at least, keep them from being one of their own.
+    """
+    if not signal.length:
+        return signal
+    centre, deviation = channel_moments((piece.values for piece in signal), signal.channels)
+    # A feature that is constant but for rounding must stay so.
+    deviation = np.maximum(deviation, least + 1e-9 * np.abs(centre))
+    overlap = max(1.0, grid.window / grid.step)
+    # Tapered windows overlap by less than they seem to, so chance gains are smaller.
+    chance = max(1.0, 0.35 * overlap)
+    texture = Texture(
+        share * signal.channels * overlap, 0.0, chance, signal.channels, round(2 * overlap)
+    )
+    return replace(
+        signal.mapped(lambda values: np.clip((values - centre) / deviation, -2, 2)), texture=texture
+    ).counted()
+
+
+def whole_windows(values: Floats, starts: Ints, window: int) -> Floats:
+    """``(frames, window, channels)``. Short gaps are bridged, and the end windows slide inwards."""
+    if len(values) < window:
+        return np.full((len(starts), window, values.shape[1]), np.nan)
+    if np.isnan(values).any():
+        values = values.copy()
+        _bridge(values, max(1, window // 4))
+    return values[np.clip(starts, 0, len(values) - window)[:, None] + np.arange(window)]
+
+
+@kernel
+def _bridge(values: Floats, longest: int) -> None:
+    for j in range(values.shape[1]):
+        last = -1
+        for i in range(len(values)):
+            if not math.isnan(values[i, j]):
+                for k in range(last + 1, i if last >= 0 and i - last - 1 <= longest else 0):
+                    share = (k - last) / (i - last)
+                    values[k, j] = values[last, j] + share * (values[i, j] - values[last, j])
+                last = i

@@ -1,34 +1,85 @@
-"""The default penalty."""
+"""The default penalty. docs/default.md gives its reasons and its measured behaviour."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from xcpd._core import arguments
+from xcpd._core.signal import Texture
+from xcpd.costs import L2, Mahalanobis
 from xcpd.penalties._base import Penalty, Solution
-from xcpd.penalties._calibration import calibrate
+from xcpd.penalties._chance import calibrate_robustly
+from xcpd.penalties._drift import advantage_over_a_line
+from xcpd.penalties._memory import chance_gain
+from xcpd.searches import Pelt
 from xcpd.searches._base import Problem, Search
-
-_ROUNDS = 5
 
 
 @dataclass(frozen=True)
 class Auto(Penalty):
-    """A penalty that allows for autocorrelated noise, and does not depend on units.
+    """A little more than noise gains by chance, in noise that has memory and heavy tails.
+
+    It does not depend on units or offsets, and it can find no change. With features, it is set by
+    the size of the features' own changes instead.
+
+    Parameters
+    ----------
+    sensitivity : float, default 1
+        The penalty is divided by it: 2 finds more breakpoints, and 0.5 fewer.
 
     Examples
     --------
-    >>> xcpd.detect([0] * 13 + [5] * 17).breakpoints
-    array([13])
+    >>> signal = np.random.default_rng(0).normal(size=400) + np.repeat([0, 0.5], 200)
+    >>> xcpd.detect(signal, penalty=xcpd.penalties.Auto(sensitivity=0.2)).breakpoints
+    array([], dtype=int64)
     """
 
     name = "auto"
+    sensitivity: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._set(sensitivity=arguments.number("sensitivity", self.sensitivity, 0, above=True))
 
     def _solve(self, problem: Problem, search: Search) -> Solution:
-        signal, cost = problem.signal, problem.cost
-        if signal.typical_change is not None and cost._unit_power == 2:
-            penalty = signal.typical_change * math.log(signal.length)
+        if (texture := problem.signal.texture) is not None:
+            penalty = _for_features(problem, texture) / self.sensitivity
             return Solution(problem, search._with_penalty(problem, penalty), penalty)
-        found = calibrate(problem)
-        penalty = (
-            found.unit * (found.parameters + 2 * found.noise.overlap) * math.log(signal.length)
+
+        found = calibrate_robustly(problem)
+        problem, channels = found.problem, problem.source.channels
+        # The shortest segments of a cost with a variance fit by chance with a heavier tail.
+        overlap = max(found.noise.overlap, problem.cost._tail(channels))
+        penalty = found.unit * chance_gain(found.parameters, overlap, problem.signal.length)
+        penalty /= self.sensitivity
+        partition = search._with_penalty(problem, penalty)
+        if isinstance(problem.cost, L2) and len(partition.rows) and self.sensitivity <= 1:
+            advantage = advantage_over_a_line(problem.signal, partition.rows)
+            if advantage.sum() < 0 and advantage.max() < penalty / 2:
+                partition = problem.unbroken()
+                penalty = max(penalty, partition.cost)
+        return found.solution(partition, penalty)
+
+
+def _for_features(problem: Problem, texture: Texture) -> float:
+    """The floor, plus a share of how much the features vary within the segments that it gives."""
+    own_metric = isinstance(problem.cost, Mahalanobis) and problem.cost.metric is not None
+    squares = problem if own_metric else replace(problem, cost=L2()).rebuilt(problem.source)
+    chance = texture.chance * chance_gain(texture.directions, 1, problem.signal.length)
+    penalty = max(texture.floor, chance)
+    if texture.share or not (own_metric or isinstance(problem.cost, L2)):
+        found = Pelt()._with_penalty(squares, penalty + 0.1 * texture.share)
+    if texture.share and found.cost > 0:
+        # Each segment counts by its scatter, so that hours of stillness change nothing.
+        variances = found.costs / np.diff(found.rows, prepend=0, append=squares.signal.length)
+        penalty = max(
+            texture.floor + texture.share * (found.costs @ variances) / found.cost, chance
         )
-        return found.solution(search._with_penalty(found.problem, penalty), penalty)
+    if own_metric or isinstance(problem.cost, L2):
+        return float(penalty)
+    # Another cost gets the penalty that is the same share of what those breakpoints gain in it.
+    history = problem.cost._history
+    if not len(rows := found.rows[found.rows >= history + problem.min_size] - history):
+        return 1e300
+    gained = problem.unbroken().cost - problem.partition_at(rows).cost
+    return max(float(penalty) * gained / (squares.unbroken().cost - found.cost), math.ulp(1))

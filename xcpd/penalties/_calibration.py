@@ -19,20 +19,22 @@ class Calibration(NamedTuple):
     parameters: int
     """The χ²'s degrees of freedom."""
     reported: float
+    deviation: Floats | None = None
+    """What each channel was divided by, if anything."""
 
     def solution(self, partition: Partition, penalty: float) -> Solution:
         return Solution(self.problem, partition, penalty, self.reported)
 
 
 def calibrate(problem: Problem) -> Calibration:
-    noise = measure_noise(problem.signal)
+    noise = measure_noise(problem.source)
     problem, reported = whiten(problem, noise.deviation, noise)
     parameters = problem.cost._parameters(max(1, int(noise.varies.sum())))
     if problem.cost._gain_unit is None:
         unit = measured_unit(problem, parameters, noise)
     else:
         unit = problem.cost._gain_unit * weight_unit(problem)
-    return Calibration(problem, noise, unit, parameters, reported)
+    return Calibration(problem, noise, unit, parameters, reported, noise.deviation)
 
 
 def whiten(problem: Problem, deviation: Floats, noise: Noise) -> tuple[Problem, float]:
@@ -41,10 +43,10 @@ def whiten(problem: Problem, deviation: Floats, noise: Noise) -> tuple[Problem, 
     cost = problem.cost
     if not (cost._unit_power and noise.varies.any()):
         return problem, 1.0
-    signal = problem.signal.scaled(1 / deviation, shift=cost._ignores_offsets)
+    source = problem.source.scaled(1 / deviation, shift=cost._ignores_offsets)
     with np.errstate(over="ignore"):
         reported = float(np.exp(cost._unit_power * np.log(deviation[noise.varies]).mean()))
-    return replace(problem, signal=signal), reported
+    return problem.rebuilt(source), reported
 
 
 def weight_unit(problem: Problem) -> float:
@@ -55,12 +57,15 @@ def weight_unit(problem: Problem) -> float:
     return float(np.square(weights).sum() / weights.sum())
 
 
+def half_window(problem: Problem) -> int:
+    length, least = problem.signal.length, problem.cost._min_size(problem.signal.channels)
+    return min(length // 2, max(4 * least, min(16, length // 16)))
+
+
 def measured_unit(problem: Problem, parameters: int, noise: Noise) -> float:
     """From the cost itself, in short windows. Those with a change stand out, and are dropped."""
     signal, cost = problem.signal, problem.cost
-    least = cost._min_size(signal.channels)
-    half = min(signal.length // 2, max(4 * least, min(16, signal.length // 16)))
-    if half < least:
+    if (half := half_window(problem)) < cost._min_size(signal.channels):
         return 1.0  # there is no room for a breakpoint
     stretch = 8 * half
     sample = signal.sample(stretch, 64).edited(lambda p, _: p._replace(starts=p.positions))

@@ -23,6 +23,8 @@ class Partition(NamedTuple):
     positions: Ints
     """The same places, in the input."""
     cost: float
+    costs: Floats
+    """Of each segment, without `Prepared.constant`."""
     gains: Floats
     rounding: float
     evaluations: int
@@ -39,6 +41,15 @@ class Problem:
     reference: Signal | None = None
     """The signal of which this one is a part, if it is."""
     length_prior: LengthPrior | None = None
+    unembedded: Signal | None = None
+
+    @property
+    def source(self) -> Signal:
+        """The signal before the cost embedded it."""
+        return self.unembedded or self.signal
+
+    def rebuilt(self, source: Signal) -> "Problem":
+        return replace(self, signal=self.cost._embed(source), unembedded=source, reference=None)
 
     @cached_property
     def prepared(self) -> Prepared:
@@ -78,10 +89,16 @@ class Problem:
         """The partition at the given inner edges."""
         table, rows, positions, constant, rounding = self.prepared
         edges = np.concatenate([[0], np.sort(cuts), [len(rows) - 1]]).astype(np.int64)
-        cost, gains = appraise(table, edges)
+        costs, gains = appraise(table, edges)
         inner = edges[1:-1]
         return Partition(
-            rows[inner], positions[inner], cost + constant, gains, rounding, evaluations
+            rows[inner],
+            positions[inner],
+            float(costs.sum()) + constant,
+            costs,
+            gains,
+            rounding,
+            evaluations,
         )
 
     def partition_at(self, rows: Ints) -> Partition:
@@ -171,12 +188,12 @@ def segment_costs(table: Table, starts: Ints, stops: Ints) -> Floats:
     return costs
 
 
-def appraise(table: Table, edges: Ints) -> tuple[float, Floats]:
-    """The cost of a partition, and how much it would rise without each inner edge."""
+def appraise(table: Table, edges: Ints) -> tuple[Floats, Floats]:
+    """The cost of each segment, and how much their sum would rise without each inner edge."""
     # Each segment, then it and the next together, and so on.
     both = segment_costs(table, np.repeat(edges[:-1], 2)[:-1], np.repeat(edges[1:], 2)[1:])
     costs, merged = both[::2], both[1::2]
-    return float(costs.sum()), merged - costs[:-1] - costs[1:]
+    return costs, merged - costs[:-1] - costs[1:]
 
 
 @kernel

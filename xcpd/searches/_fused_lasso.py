@@ -67,12 +67,9 @@ class FusedLasso(Greedy):
         queue: list[tuple[float, int, int, int]] = []
         edges, ceiling = [0, last], math.inf
         while True:
-            # Of cuts that tie, only the outer two jump: so take the one furthest from the last.
-            for (low, high), margin in zip(
-                itertools.pairwise(edges), (1 + 1e-12, 1 - 1e-12), strict=False
-            ):
+            for low, high in itertools.pairwise(edges):
                 ends = np.array([directions[low], directions[high], directions[0]])
-                level, cut = _next_jump(table, rows, problem.min_size, low, high, ends, margin)
+                level, cut = _next_jump(table, rows, problem.min_size, low, high, ends)
                 if cut:
                     directions[cut] = ends[2]
                     heapq.heappush(queue, (-min(level, ceiling), cut, low, high))
@@ -97,16 +94,19 @@ def _parts(table: Any, low: int, t: int, high: int, ends: Floats, j: int) -> tup
 
 @kernel
 def _next_jump(
-    table: Any, rows: Ints, min_size: int, low: int, high: int, ends: Floats, margin: float
+    table: Any, rows: Ints, min_size: int, low: int, high: int, ends: Floats
 ) -> tuple[float, int]:
     """The largest λ at which a segment splits, and where. ``ends[2]`` gets the new direction."""
     first, stop = inner_edges(rows, min_size, low, high)
     best, cut = 0.0, first if first < stop else 0
     for t in range(first, stop):
-        size = overlap = length = 0.0
+        size = overlap = length = along = 0.0
         for j in range(ends.shape[1]):
             centred, line = _parts(table, low, t, high, ends, j)
             size, overlap, length = size + centred**2, overlap + centred * line, length + line**2
+            along += centred * ends[0, j]
+        # Of cuts that tie, one next to a jump in the same direction would not itself jump.
+        margin = 1 - 1e-12 if along > 0 else 1 + 1e-12
         # The positive root of ‖centred + λ·line‖ = λ.
         divisor = math.sqrt(overlap**2 + max(0.0, 1 - length) * size) - overlap
         if divisor > 1e-12 * abs(overlap) and size > margin * best * divisor:

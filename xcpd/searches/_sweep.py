@@ -49,9 +49,9 @@ class Sweep:
         frontier.advance(sums.table(), sums.rows, sums.size)
         self._finalise(sums.size - 1)
         high, low, rows, positions = self._take()
-        cost, gains = appraise(sums.table(high, low), np.arange(len(rows)))
+        costs, gains = appraise(sums.table(high, low), np.arange(len(rows)))
         return Partition(
-            rows[1:-1], positions[1:-1], cost + sums.constant(), gains,
+            rows[1:-1], positions[1:-1], float(costs.sum()) + sums.constant(), costs, gains,
             sums.rounding(), frontier.evaluations,
         )  # fmt: skip
 

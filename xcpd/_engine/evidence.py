@@ -1,0 +1,70 @@
+"""What speaks for each breakpoint: which channels gain from it, and how sure its position is."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from xcpd._core.errors import SeriesError
+from xcpd._core.types import Bools, Floats, Ints
+from xcpd.penalties._base import Solution
+from xcpd.penalties._chance import calibrate_robustly
+from xcpd.searches._base import Problem, segment_costs
+from xcpd.searches._binseg import inner_edges
+
+
+class Evidence(NamedTuple):
+    gain_share: Floats
+    """``(breakpoints, live channels)``."""
+    earliest: Ints
+    latest: Ints
+
+
+def weigh(solution: Solution, channels: int, level: float) -> Evidence:
+    problem, rows = replace(solution.problem, length_prior=None), solution.partition.rows
+    if not len(rows):
+        return Evidence(np.empty((0, channels)), rows, rows)
+    gains = np.column_stack([_alone(problem, rows, j, channels) for j in range(channels)]).clip(0)
+    with np.errstate(invalid="ignore"):
+        shares = gains / gains.sum(axis=1, keepdims=True)
+
+    chance = calibrate_robustly(problem, clip=False)
+    units = np.full(len(rows), chance.unit * chance.noise.overlap)
+    if chance.deviation is not None and problem.cost._unit_power:
+        # The noise that blurs a position is that of the channels which change there.
+        each = (chance.deviation**problem.cost._unit_power).reshape(-1, channels).max(axis=0)
+        units *= np.where(np.isnan(shares), 1 / channels, shares) @ each
+    # Around the true position the rise in cost is a random walk with drift, on each side. The
+    # furthest that both fall is below x units with probability (1 - exp(-x / 2))².
+    allowed = -2 * math.log(1 - math.sqrt(level)) * units
+    return Evidence(shares, *_intervals(problem, rows, allowed))
+
+
+def _alone(problem: Problem, rows: Ints, channel: int, channels: int) -> Floats:
+    """The gains that the cost finds in one channel, or its features. NaN if it needs them all."""
+    columns: Bools = np.arange(problem.source.channels) % channels == channel
+    try:
+        single = replace(problem, cost=problem.cost._on(columns))
+    except SeriesError:
+        return np.full(len(rows), np.nan)
+    source = problem.source.mapped(lambda values: values[:, columns], int(columns.sum()))
+    return single.rebuilt(source).partition_at(rows).gains
+
+
+def _intervals(problem: Problem, cuts: Ints, allowed: Floats) -> tuple[Ints, Ints]:
+    """The furthest that each breakpoint can move, alone, for a rise in cost within `allowed`."""
+    table, rows, positions = problem.prepared[:3]
+    edges = np.concatenate([[0], np.searchsorted(rows, cuts), [len(rows) - 1]])
+    limits = np.empty((2, len(cuts)), np.int64)
+    for i, (low, cut, high) in enumerate(zip(edges, edges[1:], edges[2:], strict=False)):
+        inner = np.arange(*inner_edges(rows, problem.min_size, low, high))
+        costs = segment_costs(table, np.full(len(inner), low), inner)
+        costs += segment_costs(table, inner, np.full(len(inner), high))
+        near = inner[costs <= costs[cut - inner[0]] + allowed[i]]
+        # The change may be anywhere between the last edge that is ruled out and the next.
+        limits[0, i] = positions[near[0] - 1] + 1 if near[0] > 1 else positions[near[0]]
+        limits[1, i] = positions[near[-1]]
+        if rows[near[-1] + 1] - rows[near[-1]] > 1 or problem.signal.step > 1:
+            limits[1, i] = max(limits[1, i], positions[near[-1] + 1] - 1)
+    return limits[0], limits[1]

@@ -1,0 +1,95 @@
+"""Settings from series whose breakpoints are known."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from xcpd._core.recording import Recording
+from xcpd._core.types import Floats, Ints
+from xcpd._engine.pipeline import pose, segment_recording
+from xcpd._engine.settings import Constraint, Settings
+from xcpd.costs import L2, Mahalanobis
+from xcpd.penalties import Auto
+
+_FACTORS = 2.0 ** np.arange(-7, 7.25, 0.25)
+_BLOCKS = 4  # for each segment, whose means show how the channels wander within it
+_SHRINKAGE = 0.25
+
+
+class Example(NamedTuple):
+    recording: Recording
+    truth: Ints
+
+
+Score = Callable[[Ints, Ints, int, int], float]
+"""Of the truth and what was found, between a first sample and a stop."""
+
+
+def best_penalty(
+    examples: Sequence[Example], settings: Settings, score: Score, *, numeric: bool
+) -> Auto | float:
+    """Try a range around the default, and take the middle of where the score is best."""
+    candidates: list[Auto | float] = [Auto(factor) for factor in _FACTORS.tolist()]
+    if numeric:
+        default = Constraint("penalty", Auto())
+        usual = [
+            segment_recording(e.recording, settings, default).detection.penalty for e in examples
+        ]
+        candidates = list((float(np.median(usual)) / _FACTORS).tolist())
+    scores = np.zeros(len(candidates))
+    for recording, truth in examples:
+        for i, candidate in enumerate(candidates):
+            outcome = segment_recording(recording, settings, Constraint("penalty", candidate))
+            found = outcome.detection.breakpoints
+            scores[i] += score(truth, found, outcome.survey.start, outcome.survey.stop) / len(
+                examples
+            )
+            if len(found) > 20 * (len(truth) + 1):
+                break  # smaller penalties are slow, and no better
+    # A few series cannot tell scores this close apart, and the edge of a plateau is a cliff.
+    good, peak = scores >= scores.max() - 0.01, int(scores.argmax())
+    runs = np.cumsum(~good)
+    plateau = np.flatnonzero(good & (runs == runs[peak]))
+    return candidates[plateau[len(plateau) // 2]]
+
+
+def best_metric(examples: Sequence[Example], settings: Settings) -> Mahalanobis:
+    """Linear discriminant analysis: favour what differs across a breakpoint and holds between."""
+    steps, wanders = [], []
+    for recording, truth in examples:
+        problem, survey, _ = pose(recording, replace(settings, cost=L2()))
+        if not survey.live[: recording.channels - settings.extras].all():
+            continue
+        piece = problem.signal.whole()
+        parts = [
+            p for p in np.split(piece.values, np.searchsorted(piece.positions, truth)) if len(p)
+        ]
+        means = np.array([part.mean(axis=0) for part in parts])
+        steps.append(np.diff(means, axis=0))
+        for part, mean in zip(parts, means, strict=True):
+            blocks = np.array_split(part, min(_BLOCKS, len(part)))
+            wanders += [np.sqrt(len(block)) * (block.mean(axis=0) - mean) for block in blocks]
+    if not sum(map(len, steps)):
+        raise ValueError("a metric is learnt from breakpoints, in series that have every channel")
+    across, within = np.concatenate(steps), np.array(wanders)
+    scales = np.sqrt(np.square(within).mean(axis=0) + 1e-12 * np.square(across).mean(axis=0))
+    scales[scales == 0] = 1
+    # Each breakpoint counts alike, so that the largest does not drown the subtle ones.
+    directions = across / scales
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True).clip(1e-300)
+    inverse = np.linalg.inv(_shrunk(within / scales) + 1e-9 * np.eye(len(scales)))
+    metric = inverse @ _shrunk(directions) @ inverse / scales / scales[:, None]
+    # Keep the size of a usual gain, for which the default penalty on features is set.
+    gains = np.einsum("ij,jk,ik->i", across, metric, across)
+    return Mahalanobis(
+        metric * np.median(np.square(across).sum(axis=1)) / max(np.median(gains), 1e-300)
+    )
+
+
+def _shrunk(vectors: Floats) -> Floats:
+    """Their second moments, drawn towards the diagonal the more, the fewer they are."""
+    moments = vectors.T @ vectors / len(vectors)
+    share = max(_SHRINKAGE, vectors.shape[1] / (vectors.shape[1] + len(vectors)))
+    return (1 - share) * moments + share * np.diag(np.diag(moments))

@@ -1,0 +1,120 @@
+"""Label a few series, and apply what they teach to the archive."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any, Unpack
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from xcpd._core.recording import Recording
+from xcpd._core.types import Ints
+from xcpd._engine.learning import Example, best_metric, best_penalty
+from xcpd._engine.pipeline import explained
+from xcpd._engine.settings import Settings
+from xcpd._labelled.known import as_breakpoints, per_series_lists
+from xcpd._labelled.roles import labelled
+from xcpd._labelled.segment import Options, refuse, request
+from xcpd._parallel.graph import block_in_memory
+from xcpd.costs import Mahalanobis
+from xcpd.metrics import covering
+from xcpd.penalties import Auto
+
+Signals = xr.Dataset | xr.DataArray | Sequence[ArrayLike]
+Truth = xr.Dataset | xr.DataArray | Sequence[ArrayLike]
+
+
+def learn_penalty(
+    obj: Signals,
+    truth: Truth,
+    dim: Hashable = "time",
+    *,
+    numeric: bool = False,
+    **options: Unpack[Options],
+) -> Auto | float:
+    """The penalty that best reproduces known breakpoints, to pass to `segment` or `detect`.
+
+    It maximises the mean covering, taken both ways so that extra breakpoints cost as much as missed
+    ones. The labelled series are loaded into memory.
+
+    Parameters
+    ----------
+    obj : Dataset, DataArray or list of arrays
+    truth : result, DataArray or list of lists
+        The breakpoints of some of the series: a result, or sample numbers padded with -1. Series
+        are matched by their labels, and those without a truth are not read.
+    numeric : bool, default False
+        Learn one number in the cost's units, rather than a sensitivity for the default penalty,
+        which adapts to each series' noise.
+    **options
+        As for `segment`, without a constraint. Use the same ones afterwards.
+
+    Examples
+    --------
+    >>> archive = xcpd.datasets.gait_archive(8)
+    >>> penalty = xcpd.learn_penalty(archive, archive.truth[:2], features="motion")
+    >>> archive.cpd.segment(features="motion", penalty=penalty).n_breakpoints.values
+    array([4, 4, 4, 4, 4, 4, 4, 4])
+    """
+    refuse(options, "learn_penalty", "penalty", "n_breakpoints", "budget")
+    examples, settings = _examples(obj, truth, dim, dict(options))
+    return explained(lambda: best_penalty(examples, settings, _score, numeric=numeric))
+
+
+def learn_metric(
+    obj: Signals, truth: Truth, dim: Hashable = "time", **options: Unpack[Options]
+) -> Mahalanobis:
+    """A cost that favours the channels, or features, that change at known breakpoints.
+
+    Learn the metric first, then the penalty with ``cost=`` that metric.
+
+    Parameters
+    ----------
+    obj, truth, **options
+        As for `learn_penalty`, without a cost.
+
+    Examples
+    --------
+    >>> signal = np.random.default_rng(0).normal(size=(400, 2)).cumsum(axis=0) * [0.01, 1]
+    >>> signal[200:, 0] += 1
+    >>> cost = xcpd.learn_metric([signal], [[200]])
+    >>> xcpd.detect(signal, cost=cost, n_breakpoints=1).breakpoints
+    array([200])
+    """
+    refuse(options, "learn_metric", "penalty", "n_breakpoints", "budget", "cost")
+    return best_metric(*_examples(obj, truth, dim, dict(options)))
+
+
+def _score(truth: Ints, found: Ints, start: int, stop: int) -> float:
+    truth, found = (b[(b > start) & (b < stop)] - start for b in (truth, found))
+    return (covering(truth, found, stop - start) + covering(found, truth, stop - start)) / 2
+
+
+def _examples(
+    obj: Any, truth: Any, dim: Hashable, options: dict[str, Any]
+) -> tuple[list[Example], Settings]:
+    if isinstance(obj, xr.Dataset | xr.DataArray):
+        lists = per_series_lists(truth, request(obj, dim, options).roles.series_dims, obj)
+        obj = obj.sel(
+            {d: lists.indexes[d] for d in lists.dims if d in lists.indexes and d in obj.indexes}
+        )
+        parts = [(obj, lists)]
+    else:
+        if isinstance(obj, np.ndarray) and obj.ndim < 3 and all(np.ndim(b) == 0 for b in truth):
+            obj, truth = [obj], [truth]
+        if len(obj) != len(truth):
+            raise ValueError(f"there are {len(obj)} series, but {len(truth)} lists of breakpoints")
+        signals = [labelled(series, dim) for series in obj]
+        parts = [(s, per_series_lists(b, (), s)) for s, b in zip(signals, truth, strict=True)]
+    examples, settings = [], set()
+    for part, lists in parts:
+        asked = request(part, dim, options)
+        settings.add(asked.settings)
+        known = lists.transpose(*asked.roles.series_dims).values
+        recording: Recording
+        for series, recording in block_in_memory(asked.archive).recordings(asked.layout.workspace):
+            if known[series].breakpoints is not None:
+                examples.append(Example(recording, as_breakpoints(known[series], recording.stop)))
+    if not examples or len(settings) > 1:
+        raise ValueError("learning needs labelled series, all with the same channels and rate")
+    return examples, settings.pop()

@@ -1,0 +1,61 @@
+"""What a breakpoint gains by chance in real noise, for any cost."""
+
+import numpy as np
+
+from xcpd._core.noise import measure_noise
+from xcpd._core.spikes import without_spikes
+from xcpd.costs import L2, Linear, LinearL1
+from xcpd.costs._regression import Regression
+from xcpd.penalties._calibration import Calibration, half_window, measured_unit, weight_unit, whiten
+from xcpd.penalties._memory import measure_memory
+from xcpd.searches._base import Problem
+
+# With absolute losses a gain is χ² / (4·density at 0), which is this many Gaussian deviations.
+_MEDIAN_UNIT = 0.63
+
+
+def calibrate_robustly(problem: Problem, *, clip: bool = True) -> Calibration:
+    """Like `calibrate`, for noise with memory and heavy tails."""
+    cost, noise = problem.cost, measure_noise(problem.source)
+    if clip and cost._minds_outliers:
+        deviation = np.where(noise.flickers, noise.deviation, np.inf)
+        problem = problem.rebuilt(without_spikes(problem.source, deviation))
+    parameters = cost._parameters(max(1, int(noise.varies.sum())))
+    if cost._history:  # the cost models the memory itself
+        problem, reported = whiten(problem, noise.deviation, noise)
+        return Calibration(
+            problem,
+            noise,
+            measured_unit(problem, parameters, noise),
+            parameters,
+            reported,
+            noise.deviation,
+        )
+
+    if isinstance(cost, LinearL1):
+        memory = measure_memory(problem.signal, Linear(cost.covariates, cost.intercept), noise)
+    elif isinstance(cost, Regression):
+        memory = measure_memory(problem.signal, cost, noise)
+    else:
+        memory = measure_memory(problem.source, L2(), noise)
+    if cost._unit_power:
+        deviation = (
+            noise.deviation * memory.variance**0.5 * memory.inflation ** (1 / cost._unit_power)
+        )
+        problem, reported = whiten(problem, deviation, noise)
+        unit = weight_unit(problem) * (1 if cost._unit_power == 2 else _MEDIAN_UNIT)
+        return Calibration(problem, noise, unit, parameters, reported, deviation)
+
+    inflation = float(memory.inflation[noise.varies].mean()) if noise.varies.any() else 1.0
+    unit = measured_unit(problem, parameters, noise) / _seen(inflation, half_window(problem))
+    if cost._gain_unit is not None and cost._min_size(1) > 1:
+        unit = max(unit, cost._gain_unit * weight_unit(problem))
+    return Calibration(problem, noise, unit * inflation, parameters, 1.0)
+
+
+def _seen(inflation: float, half: int) -> float:
+    """How much of an AR(1) process's inflation shows in the gain between two short windows."""
+    correlations = ((inflation - 1) / (inflation + 1)) ** np.arange(1, 2 * half)
+    contrast = np.repeat([1, -1], half)
+    overlaps = np.correlate(contrast, contrast, "full")[2 * half :]
+    return max(1.0, 1 + float(overlaps @ correlations) / max(half, 1))
