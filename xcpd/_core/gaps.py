@@ -72,7 +72,7 @@ def trim(recording: Recording, found: Survey) -> Recording:
         kept = found.live | (np.arange(recording.channels) >= recording.main)
         live = found.live[kept]
         recording = recording.mapped(lambda v: np.where(live, v[:, kept], 0), len(live))
-    return replace(recording, start=found.start, stop=found.stop)
+    return replace(recording, start=found.start, stop=found.stop, complete=found.complete)
 
 
 def interpolate(recording: Recording, found: Survey) -> Recording:
@@ -133,7 +133,7 @@ def complete_piece(
     values: Floats, positions: Ints, like: Recording, latest: int, jump: int
 ) -> Piece:
     """A sample whose weight is 0 counts as missing."""
-    missing = np.isnan(values)
+    missing = np.zeros(0, bool) if like.complete and not like.weighted else np.isnan(values)
     if like.weighted:
         if (negative := values[:, -1] < 0).any():
             raise SeriesError(f"the weight of sample {positions[negative.argmax()]} is negative")

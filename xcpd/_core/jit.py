@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any, Protocol, TypeVar, cast
 
 import numba
-from numba.extending import is_jitted, overload
+from numba.extending import intrinsic, is_jitted, overload
 
 from xcpd._core.cache import attach_cache
 
@@ -37,7 +37,35 @@ def inline(function: F) -> F:
 
 def subroutine(function: F) -> F:
     """Compile a function that only kernels call, and that is too large to copy into each."""
-    return cast(F, numba.extending.register_jitable(**_OPTIONS)(function))
+    return cast(F, numba.extending.register_jitable(forceinline=False, **_OPTIONS)(function))
+
+
+def rarely() -> None:
+    """Call this first in a subroutine that is seldom needed, to keep it out of its callers."""
+
+
+@intrinsic
+def _mark_cold(context: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.function.attributes.add("noinline")
+        builder.function.attributes.add("cold")
+        return context.get_dummy_value()
+
+    return numba.types.none(), generate
+
+
+overload(rarely, inline="always")(lambda: lambda: _mark_cold())
+
+
+@inline
+def natural(index: int) -> int:
+    """An index that is known not to be negative, which spares the test for counting from the end."""
+    return index & 0x7FFF_FFFF_FFFF_FFFF
+
+
+def width_of(channels: int) -> tuple[int, ...]:
+    """A tuple's length is part of its type, so a kernel's loop over these is unrolled."""
+    return (0,) * channels if channels <= 8 else ()
 
 
 class Table(Protocol):

@@ -24,6 +24,8 @@ class Recording:
     extras: int = 0
     """So many of the last channels are not segmented: covariates, then the weights if any."""
     weighted: bool = False
+    complete: bool = False
+    """Whether it is known to have no NaN."""
 
     @property
     def main(self) -> int:
@@ -44,6 +46,13 @@ class Recording:
         length = self.window_length
         for start in range(self.start, self.stop, length):
             yield start, self.read(start, min(start + length, self.stop))
+
+    def loaded(self) -> "Recording":
+        """Read once and for all, if there is room."""
+        if not self.workspace.resident:
+            return self
+        first, values = self.start, self.read(self.start, self.stop)
+        return replace(self, read=lambda start, stop: values[start - first : stop - first])
 
     def mapped(
         self, function: Callable[[Floats], Floats], channels: int | None = None

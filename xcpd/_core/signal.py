@@ -37,6 +37,8 @@ class Piece(NamedTuple):
 
     def edges(self, *, first: bool) -> Ints:
         """The rows before which a segment may start. The signal's first row always is one."""
+        if self.starts is self.positions:
+            return np.arange(len(self.starts))
         edges = np.flatnonzero(self.starts >= 0)
         return np.concatenate([[0], edges]) if first and self.starts[0] < 0 else edges
 

@@ -4,6 +4,7 @@ import math
 import mmap
 import os
 import tempfile
+import threading
 import weakref
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 _SLICE_BYTES = 1 << 23
+_SPARE_BYTES = 1 << 24
+_spare = threading.local()
 
 
 @dataclass(frozen=True)
@@ -62,10 +65,18 @@ class Buffers:
             if (mapped := reference()) is not None and hasattr(mmap, "MADV_DONTNEED"):
                 mapped.madvise(mmap.MADV_DONTNEED)
 
+    def recycle(self, arrays: list[NDArray[Any]]) -> None:
+        """Keep a finished search's arrays for this thread's next: fresh pages are slow to touch."""
+        _spare.arrays = {}
+        if not self._on_disk and sum(array.nbytes for array in arrays) <= _SPARE_BYTES:
+            for array in arrays:
+                _spare.arrays.setdefault((array.shape, array.dtype), []).append(array)
+
     def _empty(self, lines: int, like: NDArray[Any]) -> NDArray[Any]:
         shape = (lines, *like.shape[1:])
         if not self._on_disk:
-            return np.empty(shape, like.dtype)
+            spare = getattr(_spare, "arrays", {}).get((shape, like.dtype))
+            return spare.pop() if spare else np.empty(shape, like.dtype)
         size = math.prod(shape) * like.itemsize
         with tempfile.TemporaryFile(dir=self._workspace.folder) as file:
             file.truncate(size)

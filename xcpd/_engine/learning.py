@@ -48,6 +48,8 @@ def best_penalty(
             )
             if len(found) > 20 * (len(truth) + 1):
                 break  # smaller penalties are slow, and no better
+    if not numeric and scores[len(scores) // 2] >= scores.max() - 0.02:
+        return Auto()  # it rests on more than these few series
     # A few series cannot tell scores this close apart, and the edge of a plateau is a cliff.
     good, peak = scores >= scores.max() - 0.01, int(scores.argmax())
     runs = np.cumsum(~good)

@@ -119,7 +119,7 @@ def arranged(recording: Recording, settings: Settings) -> Recording:
 
 def pose(recording: Recording, settings: Settings) -> Posed:
     """Deal with missing values, scale and features, and check that enough is left."""
-    recording = arranged(recording, settings)
+    recording = arranged(recording, settings).loaded()
     found = gaps.survey(recording, allow_missing=settings.missing != "raise")
     if settings.missing == "interpolate" and not found.complete:
         recording = gaps.interpolate(recording, found)

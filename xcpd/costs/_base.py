@@ -71,6 +71,8 @@ class Cost(Method, ABC):
     """Multiplying a channel by c multiplies its share of a gain by c to this power; else 0."""
     _gain_unit: ClassVar[float | None] = None
     """A chance gain in the model's own noise is this times a χ². None if it must be measured."""
+    _never_negative: ClassVar[bool] = True
+    """Whether the kernel is at least 0, which spares a search most of its bounds."""
     _minds_outliers: ClassVar[bool] = False
     """Whether one outlier can gain more than any penalty, and may be clipped without harm."""
     _takes_weights: ClassVar[bool] = False

@@ -87,6 +87,7 @@ class Custom(Cost):
     """
 
     name = "custom"
+    _never_negative = False
     function: Callable[..., float]
     prepare: Callable[[Floats], Any] | None = None
     prunable: bool = False

@@ -70,6 +70,7 @@ def plain_sums(table_class: Callable[..., Table], channels: int, *extras: Any) -
 class MeanLikelihood(RunningCost):
     _gain_unit = 0.5  # these are negative log-likelihoods, not deviances
     _takes_scale = False
+    _never_negative = False
     _table_class: ClassVar[Callable[..., Table]]
 
     @property
@@ -97,6 +98,7 @@ class Poisson(MeanLikelihood):
     """
 
     name = "poisson"
+    _minds_outliers = True
     _table_class = PoissonTable
 
     def _embed(self, signal: Signal) -> Signal:
@@ -114,6 +116,7 @@ class Exponential(MeanLikelihood):
     """
 
     name = "exponential"
+    _minds_outliers = True
     _table_class = ExponentialTable
 
     def _embed(self, signal: Signal) -> Signal:
@@ -131,6 +134,7 @@ class Bernoulli(MeanLikelihood):
     """
 
     name = "bernoulli"
+    _never_negative = True
     _table_class = BernoulliTable
 
     def _embed(self, signal: Signal) -> Signal:

@@ -77,6 +77,8 @@ class Gamma(RunningCost):
     name = "gamma"
     _gain_unit = 0.5
     _takes_scale = False
+    _never_negative = False
+    _minds_outliers = True
     shape: float | None = None
 
     def __post_init__(self) -> None:

@@ -6,6 +6,7 @@ cannot raise its cost. Samples are divided by its root, which makes it 1 in ever
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -45,13 +46,13 @@ class GaussianCost(RunningCost):
         signal: Signal,
         table_class: Callable[..., Table],
         pairs: list[tuple[int, int]],
-        *scratch: Floats,
+        *extras: Any,
     ) -> RunningSums:
         d = signal.channels
         factors = Ridges.of(signal) if self.ridge is None else np.full(d, self.ridge**-0.5)
         products = np.array([(i, j, SUMS + d + k) for k, (i, j) in enumerate(pairs)], np.int64)
         layout = Layout(signal.first_row(), factors, products)
-        return RunningSums(table_class, layout, d - 2 * float(np.log(factors).sum()), scratch)
+        return RunningSums(table_class, layout, d - 2 * float(np.log(factors).sum()), extras)
 
 
 class Ridges:

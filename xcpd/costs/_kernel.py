@@ -235,6 +235,10 @@ class Cosine(MeanShift):
     """
 
     name = "cosine"
+    _minds_outliers = True
+
+    def _parameters(self, channels: int) -> int:
+        return max(1, channels - 1)
 
     @property
     def _ignores_offsets(self) -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcpd._core.jit import inline, subroutine
+from xcpd._core.jit import inline, natural, rarely, subroutine, width_of
 from xcpd._core.signal import Signal
 from xcpd._core.types import Floats
 from xcpd.costs._gaussian import GaussianCost
@@ -17,31 +17,33 @@ class NormalTable(NamedTuple):
     high: Floats
     low: Floats
     matrix: Floats  # scratch
+    width: tuple[int, ...]
 
     def kernel(self, start: int, stop: int) -> float:
-        high, matrix = self.high, self.matrix
+        high, matrix, start, stop = self.high, self.matrix, natural(start), natural(stop)
+        size = natural(len(self.width) or len(matrix))
         count = high[stop, COUNT] - high[start, COUNT]
         inverse = 1.0 / count
-        column = SUMS + len(matrix)
+        column = SUMS + size
         largest = 0.0
-        for i in range(len(matrix)):
+        for i in range(size):
             mean = (high[stop, SUMS + i] - high[start, SUMS + i]) * inverse
             for j in range(i + 1):
                 total = high[stop, SUMS + j] - high[start, SUMS + j]
                 matrix[i, j] = (high[stop, column] - high[start, column] - mean * total) * inverse
                 column += 1
             largest = max(largest, high[stop, column - 1])
-        logarithm, least = _log_determinant(matrix)
+        logarithm, least = _log_determinant(matrix, size)
         if not is_accurate(least, 1.0, largest):
             logarithm = _precise_log_determinant(self, start, stop, inverse)
         return count * logarithm
 
 
 @inline
-def _log_determinant(matrix: Floats) -> tuple[float, float]:
+def _log_determinant(matrix: Floats, size: int) -> tuple[float, float]:
     """Of the lower triangle plus the identity, by LDLᵀ in place; and the least pivot."""
     product, logarithm, least = 1.0, 0.0, math.inf
-    for i in range(len(matrix)):
+    for i in range(size):
         pivot = matrix[i, i] + 1.0
         for j in range(i):
             entry = matrix[i, j]
@@ -60,13 +62,14 @@ def _log_determinant(matrix: Floats) -> tuple[float, float]:
 
 @subroutine
 def _precise_log_determinant(table: NormalTable, start: int, stop: int, inverse: float) -> float:
-    high, low, matrix = table
+    rarely()
+    high, low, matrix, _ = table
     column = SUMS + len(matrix)
     for i in range(len(matrix)):
         for j in range(i + 1):
             matrix[i, j] = precise_scatter(high, low, start, stop, column, i, j, 1) * inverse
             column += 1
-    return _log_determinant(matrix)[0]
+    return _log_determinant(matrix, len(matrix))[0]
 
 
 @dataclass(frozen=True)
@@ -100,4 +103,4 @@ class Normal(GaussianCost):
     def _sums(self, signal: Signal) -> RunningSums:
         d = signal.channels
         pairs = [(i, j) for i in range(d) for j in range(i + 1)]
-        return self._sums_of(signal, NormalTable, pairs, np.empty((d, d)))
+        return self._sums_of(signal, NormalTable, pairs, np.empty((d, d)), width_of(d))

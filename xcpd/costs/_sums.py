@@ -12,7 +12,7 @@ import numpy as np
 
 from xcpd._core import double_double as dd
 from xcpd._core.errors import SeriesError
-from xcpd._core.jit import Table, inline, kernel, subroutine
+from xcpd._core.jit import Table, inline, kernel, natural, rarely, subroutine
 from xcpd._core.signal import Piece
 from xcpd._core.types import Floats, Ints
 from xcpd._core.workspace import Buffers
@@ -21,6 +21,7 @@ COUNT = 0
 """The column of the number of samples."""
 SUMS = 1
 """The first of the columns of each channel's sum. The products follow them."""
+_BATCH = 128
 
 
 class Layout(NamedTuple):
@@ -33,6 +34,20 @@ class Layout(NamedTuple):
     factors: Floats
     products: Ints
     """A line for each product: its two channels, and the column that it is added to."""
+
+
+class Scratch(NamedTuple):
+    """The terms of one batch of rows."""
+
+    highs: Floats
+    lows: Floats
+    lines: Ints
+
+    @classmethod
+    def of(cls, width: int) -> "Scratch":
+        # Lines that are a power of two apart would compete for the same place in the cache.
+        highs, lows = np.zeros((2, width, _BATCH + 8))
+        return cls(highs, lows, np.empty(_BATCH, np.int64))
 
 
 class RunningSums:
@@ -50,7 +65,6 @@ class RunningSums:
         self._table_class, self._extras = table_class, extras
         width = int(layout.products[:, 2].max(initial=len(layout.origin))) + 1
         self._total = np.zeros((2, width))
-        self._sample = np.empty(len(layout.origin))
         self._length = 0
         self.size = 0
         self.high, self.low = np.empty((2, 0, width))
@@ -78,10 +92,11 @@ class RunningSums:
         """Add a line for each edge of the piece. There must be room."""
         edges = piece.edges(first=not self._length)
         lines = slice(self.size, self.size + len(edges))
-        self.rows[lines], self.positions[lines] = self._length + edges, piece.starts[edges]
-        _accumulate(
-            piece.values, piece.covariates, piece.weights, edges,
-            self.layout, self._sample, self._total, self.high[lines], self.low[lines],
+        np.add(edges, self._length, out=self.rows[lines])
+        self.positions[lines] = piece.starts if len(edges) == len(piece.starts) else piece.starts[edges]
+        accumulate(
+            piece.values, piece.covariates, piece.weights, edges, self._length, self.layout,
+            Scratch.of(self.high.shape[1]), self._total, self.high[self.size :], self.low[self.size :],
         )  # fmt: skip
         self.size += len(edges)
         self._length += len(piece.values)
@@ -96,52 +111,79 @@ class RunningSums:
 
     def close(self) -> None:
         """Add the line of the edge that follows the signal."""
-        self.high[self.size], self.low[self.size] = self._total
+        self.high[self.size], self.low[self.size] = dd.exact_sum(*self._total)
         self.rows[self.size], self.positions[self.size] = self._length, -1
         self.size += 1
 
 
 @kernel
-def _accumulate(
-    values: Floats,
-    covariates: Floats,
-    weights: Floats,
-    edges: Ints,
-    layout: Layout,
-    sample: Floats,
-    total: Floats,
-    high: Floats,
-    low: Floats,
-) -> None:
-    origin, factors, products = layout
-    line = 0
-    for i in range(len(values)):
-        if line < len(edges) and edges[line] == i:
-            for column in range(total.shape[1]):
-                high[line, column], low[line, column] = total[0, column], total[1, column]
-            line += 1
-        weight = weights[i, 0] if weights.shape[1] else 1.0
-        _add(total, COUNT, (weight, 0.0))
-        for j in range(len(sample)):
-            value = values[i, j] if j < values.shape[1] else covariates[i, j - values.shape[1]]
-            sample[j] = (value - origin[j]) * factors[j]
-            _add(total, SUMS + j, dd.exact_product(weight, sample[j]))
-        for k in range(len(products)):
-            product = dd.exact_product(sample[products[k, 0]], sample[products[k, 1]])
-            _add(total, products[k, 2], dd.multiply(product, (weight, 0.0)))
+def accumulate(
+    values: Floats, covariates: Floats, weights: Floats, edges: Ints, row: int,
+    layout: Layout, scratch: Scratch, total: Floats, high: Floats, low: Floats,
+) -> None:  # fmt: skip
+    """Add rows, of which the first is `row`, to the total; and copy it out before each of `edges`.
+
+    It takes a batch of rows at a time, column by column: products then vectorise, and a sum stays
+    in registers. Batches end at fixed rows, so the rounding does not depend on the pieces. Each row
+    is written to the next edge's line, so there must be one line to spare.
+    """
+    first = line = 0
+    while first < len(values):
+        size = min(_BATCH - (row + first) % _BATCH, len(values) - first)
+        batch = slice(first, first + size)
+        _terms(values[batch], covariates[batch], weights[batch], layout, scratch)
+        for i in range(size):
+            scratch.lines[i] = line
+            line += line < len(edges) and edges[line] == first + i
         for column in range(total.shape[1]):
-            total[0, column], total[1, column] = dd.exact_sum(total[0, column], total[1, column])
+            highs, lows = scratch.highs[column], scratch.lows[column]
+            running = total[0, column], total[1, column]
+            for i in range(size):
+                target = natural(scratch.lines[i])
+                high[target, column], low[target, column] = running
+                running = dd.add(running, (highs[i], lows[i]))
+            ends_batch = (row + first + size) % _BATCH == 0
+            total[0, column], total[1, column] = dd.exact_sum(*running) if ends_batch else running
+        first += size
 
 
 @inline
-def _add(total: Floats, column: int, term: dd.Pair) -> None:
-    total[0, column], total[1, column] = dd.add((total[0, column], total[1, column]), term)
+def _terms(
+    values: Floats, covariates: Floats, weights: Floats, layout: Layout, scratch: Scratch
+) -> None:
+    (origin, factors, products), (highs, lows, _), size = layout, scratch, len(values)
+    for j in range(len(origin)):
+        source, k = (values, j) if j < values.shape[1] else (covariates, j - values.shape[1])
+        samples, shift, factor = highs[SUMS + j], origin[j], factors[j]
+        for i in range(size):
+            samples[i] = (source[i, natural(k)] - shift) * factor
+    for column in range(len(highs)):
+        if column > len(origin) or weights.shape[1]:
+            _fill(lows[column], size, 0.0)
+        if column > len(origin) or column == COUNT:
+            _fill(highs[column], size, 1.0 if column == COUNT else 0.0)
+    for k in range(len(products)):
+        left, right = highs[SUMS + products[k, 0]], highs[SUMS + products[k, 1]]
+        into_high, into_low = highs[products[k, 2]], lows[products[k, 2]]
+        for i in range(size):
+            product = dd.exact_product(left[i], right[i])
+            into_high[i], into_low[i] = dd.add((into_high[i], into_low[i]), product)
+    for column in range(len(highs) if weights.shape[1] else 0):
+        for i in range(size):
+            term = highs[column, i], lows[column, i]
+            highs[column, i], lows[column, i] = dd.multiply(term, (weights[i, 0], 0.0))
+
+
+@inline
+def _fill(line: Floats, size: int, value: float) -> None:
+    for i in range(size):
+        line[i] = value
 
 
 @inline
 def is_accurate(scatter: float, count: float, squares: float) -> bool:
     """Whether rounding a running sum of `squares` moves a scatter by under 1e-6 variances."""
-    return scatter * 2.0**32 > squares * count
+    return scatter * 2.0**30 > squares * count
 
 
 @inline
@@ -159,6 +201,7 @@ def precise_scatter(
 
     The column holds channel i times channel j, plus i + 1 times j + 1, and so on for `terms`.
     """
+    rarely()
     count = between(high, low, start, stop, COUNT)
     scatter = dd.multiply(count, between(high, low, start, stop, column))
     for k in range(terms):

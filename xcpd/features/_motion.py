@@ -97,7 +97,7 @@ def _relative(signal: Signal, grid: Grid) -> Signal:
     # Where a smooth movement hardly jolts more than the sensor's noise, its swing stands in.
     masked = np.min([piece.values[:, 2 * d :].min(axis=0) for piece in signal], axis=0) / active[d:]
     masked = np.minimum(1, (2 * masked) ** 2)
-    count = max(1, np.count_nonzero(means[d : 2 * d] + deviations[:d]))
+    count = max(1, int(np.count_nonzero(means[d : 2 * d] + deviations[:d])))
 
     def features(values: Floats) -> Floats:
         # Saturation makes moving at all matter more than how hard.

@@ -22,7 +22,7 @@ def period(recording: Recording) -> int | None:
         total += np.fft.irfft(power)[: len(total)]
     if not (total < 0).any():
         return None
-    lags = np.arange(max(2, (total < 0).argmax()), len(total) - 1)
+    lags = np.arange(max(2, int((total < 0).argmax())), len(total) - 1)
     peaks = lags[(total[lags] > total[lags - 1]) & (total[lags] >= total[lags + 1])]
     highest = total[peaks].max(initial=0)
     if highest < max(_WEAK, 5 / np.sqrt(length * (count + 1) / 2)) * total[0]:

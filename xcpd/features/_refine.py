@@ -54,7 +54,7 @@ class Refiner:
         order = max(0, min(self.order, low // 4, (len(values) - high) // 4))
         padded = np.pad(values, ((order, 0), (0, 0)), constant_values=np.nan)
         lagged = sliding_window_view(padded, order + 1, axis=0).transpose(1, 0, 2)
-        known = ~np.isnan(lagged).any(axis=2)
+        known = np.asarray(~np.isnan(lagged).any(axis=2))
         design = np.concatenate([np.ones((*known.shape, 1)), lagged], axis=2)
         design[~known] = 0
 

@@ -1,7 +1,7 @@
 """Applying a score of two lists to lists, results or arrays of breakpoints."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import dask.array as da
@@ -46,7 +46,7 @@ def score(function: Callable[[Pair], float], truth: Any, found: Any, n_samples: 
     results = [side for side in (truth, found) if isinstance(side, xr.Dataset)]
     series = {dim for result in results for dim in result.segment.dims if dim != cut_dim(result)}
     sides = [_one_object_a_series(side, series if results else None) for side in (truth, found)]
-    arrays = xr.align(
+    arrays: Sequence[Any] = xr.align(
         *sides, xr.DataArray(np.nan if n_samples is None else n_samples), join="inner"
     )
     if not arrays[0].size and all(side.size for side in sides):

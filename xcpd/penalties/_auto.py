@@ -73,7 +73,7 @@ def _for_features(problem: Problem, texture: Texture) -> float:
         # Each segment counts by its scatter, so that hours of stillness change nothing.
         variances = found.costs / np.diff(found.rows, prepend=0, append=squares.signal.length)
         penalty = max(
-            texture.floor + texture.share * (found.costs @ variances) / found.cost, chance
+            texture.floor + texture.share * float(found.costs @ variances) / found.cost, chance
         )
     if own_metric or isinstance(problem.cost, L2):
         return float(penalty)

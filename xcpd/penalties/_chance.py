@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from xcpd._core.linear_algebra import project
 from xcpd._core.noise import measure_noise
+from xcpd._core.signal import Signal
 from xcpd._core.spikes import without_spikes
 from xcpd.costs import L2, Linear, LinearL1
 from xcpd.costs._regression import Regression
@@ -16,7 +18,10 @@ _MEDIAN_UNIT = 0.63
 
 def calibrate_robustly(problem: Problem, *, clip: bool = True) -> Calibration:
     """Like `calibrate`, for noise with memory and heavy tails."""
-    cost, noise = problem.cost, measure_noise(problem.source)
+    cost = problem.cost
+    if isinstance(cost, Linear):
+        problem = problem.rebuilt(_less_one_fit(problem.source, cost.intercept))
+    noise = measure_noise(problem.source)
     if clip and cost._minds_outliers:
         deviation = np.where(noise.flickers, noise.deviation, np.inf)
         problem = problem.rebuilt(without_spikes(problem.source, deviation))
@@ -51,6 +56,15 @@ def calibrate_robustly(problem: Problem, *, clip: bool = True) -> Calibration:
     if cost._gain_unit is not None and cost._min_size(1) > 1:
         unit = max(unit, cost._gain_unit * weight_unit(problem))
     return Calibration(problem, noise, unit * inflation, parameters, 1.0)
+
+
+def _less_one_fit(signal: Signal, intercept: bool) -> Signal:
+    """No regression's cost changes, but outliers that the covariates hid now stand out."""
+    piece = signal.sample(128, 32).whole()
+    inputs = piece.covariates - intercept * piece.covariates.mean(axis=0)
+    scales = np.linalg.norm(inputs, axis=0) + 1e-300
+    slopes = np.linalg.lstsq(inputs / scales, piece.values)[0] / scales[:, None]
+    return signal.edited(lambda p, _: p._replace(values=p.values - project(p.covariates, slopes)))
 
 
 def _seen(inflation: float, half: int) -> float:

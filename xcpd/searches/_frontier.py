@@ -1,5 +1,7 @@
 """The buffers of the exact recursion, and the Python loop that drives its kernel."""
 
+from typing import Any
+
 import numpy as np
 
 from xcpd._core.jit import Table
@@ -15,13 +17,14 @@ _SLICE = 1 << 21  # edges, between which pages that were read from disk are rele
 
 
 class Frontier:
-    BYTES_PER_EDGE = 3 * 8 + 3 * 8 * 2 // LEAF
+    BYTES_PER_EDGE = 3 * 8 + 4 * 8 * 2 // LEAF
 
     def __init__(self, problem: Problem, penalty: float) -> None:
         cost, signal = problem.cost, problem.signal
         self.buffers = Buffers(signal.workspace)
         lag = cost._lag(signal.channels)
-        self._rules = Rules(float(penalty), problem.min_size, lag, cost._prunable)
+        rising = cost._prunable and cost._never_negative and problem.length_prior is None
+        self._rules = Rules(float(penalty), problem.min_size, lag, cost._prunable, rising)
         self._length_prior = problem.length_prior
         floats, ints = np.empty(0), np.empty(0, np.int64)
         roots, spans = np.zeros((2, _tree.MAX_ROOTS), np.int64)
@@ -29,7 +32,7 @@ class Frontier:
         marks[_tree.NEXT] = 1
         self.state = State(
             np.zeros(1), np.zeros(1), np.zeros(1, np.int64),
-            floats, ints, ints, roots, spans, marks, np.empty(64),
+            floats, ints, floats, ints, roots, spans, marks, np.full(2, -np.inf), np.empty(64),
         )  # fmt: skip
 
     @property
@@ -40,6 +43,10 @@ class Frontier:
     def evaluations(self) -> int:
         return int(self.state.marks[_tree.EVALUATIONS])
 
+    def grown(self) -> list[Any]:
+        state = self.state
+        return [state.entry, state.previous, state.floor, state.anchor, state.seen, state.dead_from]
+
     def reserve(self, capacity: int, discard: int = 0) -> None:
         """Make room for so many edges, after dropping the first `discard`, a multiple of LEAF."""
         state, marks = self.state, self.state.marks
@@ -48,20 +55,19 @@ class Frontier:
         moved = self.buffers.moved
         self.state = state._replace(
             entry=moved(state.entry, *edges),
-            optimum=moved(state.optimum, *edges),
+            optimum=np.empty(capacity) if self._rules.penalty == np.inf else state.optimum,
             previous=moved(state.previous, *edges, minus=discard),
             floor=moved(state.floor, *nodes),
             anchor=moved(state.anchor, *nodes, minus=discard),
+            seen=moved(state.seen, *nodes),
             dead_from=moved(state.dead_from, *nodes),
         )
-        marks[[_tree.NEXT, _tree.ADMITTED, _tree.TAIL, _tree.WINNER]] -= discard
+        marks[[_tree.NEXT, _tree.ADMITTED, _tree.TAIL, _tree.WINNER, _tree.LOOKED]] -= discard
         state.roots[:] -= nodes[0]
 
     def advance(self, table: Table, rows: Ints, stop: int, entries: Floats | None = None) -> None:
         """Solve the edges before `stop`. Segments follow each other, or else these `entries`."""
-        if entries is None:
-            self.state.entry[self.solved : stop] = np.inf
-        else:
+        if entries is not None:
             self.state.entry[:stop] = entries
         table, pace = with_length_prior(table, rows, self._length_prior), Pace()
         while self.solved < stop:

@@ -49,6 +49,7 @@ class Sweep:
         frontier.advance(sums.table(), sums.rows, sums.size)
         self._finalise(sums.size - 1)
         high, low, rows, positions = self._take()
+        frontier.buffers.recycle([sums.high, sums.low, sums.rows, sums.positions, *frontier.grown()])
         costs, gains = appraise(sums.table(high, low), np.arange(len(rows)))
         return Partition(
             rows[1:-1], positions[1:-1], float(costs.sum()) + sums.constant(), costs, gains,

@@ -6,13 +6,14 @@ For each edge t in turn it finds the candidate s that minimises ``entry[s] + C(s
     min over the group of entry[s] + C(s, t)  >=  floor + C(anchor, t)
 
 where the floor is a lower bound on that minimum at an earlier edge, the anchor. The groups are the
-nodes of a row of binary trees. docs/architecture.md has the whole argument.
+nodes of a row of binary trees. After each look at them, all candidates but the winner are one group
+more, the rivals; while its bound holds, the trees are not touched. docs/search.md has the argument.
 """
 
 import math
 from typing import NamedTuple
 
-from xcpd._core.jit import Table, focus, inline, kernel, least_growth, segment_cost, subroutine
+from xcpd._core.jit import Table, focus, inline, kernel, least_growth, natural, rarely, segment_cost, subroutine
 from xcpd._core.types import Floats, Ints
 
 LEAF = 4
@@ -21,6 +22,7 @@ leaves has its children w / 2 to either side. So the trees can grow at one end a
 other."""
 MAX_ROOTS = 192
 NEVER = 1 << 62
+_MARGIN = 0.5
 
 # The entries of `State.marks`.
 NEXT = 0  # the next edge to solve
@@ -28,125 +30,178 @@ ADMITTED = 1  # the candidates before this one are at least min_size behind
 TAIL = 2  # the candidates from this one on are in no leaf yet
 WINNER = 3
 ROOTS = 4  # how many trees there are
-EVALUATIONS = 5
-MARKS = 6
+LOOKED = 5  # the edge at which the trees were last looked at: the rivals' anchor
+EVALUATIONS = 6
+MARKS = 7
+# The entries of `State.rivals`.
+FLOOR = 0
+NEWCOMERS = 1  # the least entry of the candidates admitted since
 
 
 class Rules(NamedTuple):
     penalty: float
-    """Solving t lowers ``entry[t]`` to its optimum plus this. Infinite for one layer of `opt`."""
+    """``entry[t]`` is the optimum at t plus this. For a layer of `opt` it is inf, and they are given."""
     min_size: int
     lag: int
     prune: bool
+    rising: bool
+    """Whether no cost is negative, so that a bound holds for all later edges as it stands."""
 
 
 class State(NamedTuple):
     # For each edge:
     entry: Floats  # the cost of all that precedes a segment which starts here
-    optimum: Floats
+    optimum: Floats  # for a layer of `opt` only
     previous: Ints
     # For each node:
     floor: Floats
     anchor: Ints
+    seen: Floats  # its latest bound, while it is a root
     dead_from: Ints  # the row from which none of its candidates can win
     # For each tree, oldest first:
     roots: Ints
     spans: Ints
     # Other:
     marks: Ints
+    rivals: Floats
     pending: Floats  # scratch: the left child's bound at each depth
+
+
+class _Lead(NamedTuple):
+    """The best candidate so far at one edge, and a bound on all others that were met."""
+
+    best: float
+    winner: int
+    rival: float
+    spent: int
 
 
 @kernel
 def advance(table: Table, rows: Ints, state: State, rules: Rules, stop: int, effort: int) -> None:
     """Solve the edges before `stop`, or as many as `effort` evaluations allow."""
     entry, marks = state.entry, state.marks
-    t, admitted, winner = marks[NEXT], marks[ADMITTED], marks[WINNER]
+    t, admitted, winner, looked = marks[NEXT], marks[ADMITTED], marks[WINNER], marks[LOOKED]
+    floor, newcomers = state.rivals[FLOOR], state.rivals[NEWCOMERS]
     spent = 0
     while t < stop and spent < effort:
-        while rows[t] - rows[admitted] >= rules.min_size:
+        t, winner = natural(t), natural(winner)
+        while rows[t] - rows[natural(admitted)] >= rules.min_size:
+            newcomers = min(newcomers, entry[natural(admitted)])
             admitted += 1
         best = math.inf
         if admitted > 0:
             focus(table, oldest_candidate(state, winner), t)
             best = entry[winner] + segment_cost(table, winner, t)
-            best, winner, _ = _scan(table, entry, marks[TAIL], admitted, t, best, winner)
-            spent += 1 + admitted - marks[TAIL]
-            for tree in range(marks[ROOTS] - 1, -1, -1):
-                best, winner, used = _visit(table, rows, state, rules, tree, t, best, winner)
-                spent += used
-            if needs_rebase(entry[winner], rules):
-                _rebase(state, winner, t)
-                continue
-        state.optimum[t], state.previous[t] = best, winner
-        entry[t] = min(entry[t], best + rules.penalty)
-        while rules.prune and admitted - marks[TAIL] >= LEAF:
-            _close_leaf(state, t, rows[t])
+            spent += 1
+            holds = rules.rising and best <= newcomers
+            if holds and best > floor:
+                holds = looked < t and rows[t] - rows[looked] >= rules.lag
+                holds = holds and best <= floor + least_growth(table, looked, t)
+                spent += 1
+            if not holds:
+                best, winner, floor, spent = _look(
+                    table, rows, state, rules, admitted, t, _Lead(best, winner, math.inf, spent)
+                )
+                looked, newcomers = t, math.inf
+                if needs_rebase(entry[winner], rules):
+                    _rebase(state, winner, t)
+                    newcomers = -math.inf
+                    continue
+        if rules.penalty < math.inf:
+            entry[t] = best + rules.penalty
+        else:
+            state.optimum[t] = best
+        state.previous[t] = winner
         t += 1
-    marks[NEXT], marks[ADMITTED], marks[WINNER] = t, admitted, winner
+    marks[NEXT], marks[ADMITTED], marks[WINNER], marks[LOOKED] = t, admitted, winner, looked
+    state.rivals[FLOOR], state.rivals[NEWCOMERS] = floor, newcomers
     marks[EVALUATIONS] += spent
 
 
 @inline
+def _look(
+    table: Table, rows: Ints, state: State, rules: Rules, admitted: int, t: int, lead: _Lead
+) -> _Lead:
+    while rules.prune and admitted - state.marks[TAIL] >= LEAF:
+        _close_leaf(state, t, rows[t])
+    lead = _scan(table, state.entry, state.marks[TAIL], admitted, t, lead)[0]
+    for tree in range(state.marks[ROOTS] - 1, -1, -1):
+        root = state.roots[tree]
+        # A bound that only just holds is renewed, or it would call for another look at once.
+        margin = max(0.0, _limit(state, rules, t, lead.best) - lead.best) * _MARGIN
+        if not (rules.rising and state.seen[root] >= lead.best + margin):
+            lead, state.seen[root] = _visit(table, rows, state, rules, tree, t, lead)
+        else:
+            lead = _bounded(lead, state.seen[root], 0)
+    return lead
+
+
+@inline
+def _bounded(lead: _Lead, bound: float, spent: int) -> _Lead:
+    return _Lead(lead.best, lead.winner, min(lead.rival, bound), lead.spent + spent)
+
+
+@inline
 def _scan(
-    table: Table, entry: Floats, first: int, stop: int, t: int, best: float, winner: int
-) -> tuple[float, int, float]:
+    table: Table, entry: Floats, first: int, stop: int, t: int, lead: _Lead
+) -> tuple[_Lead, float]:
+    """Also returns the least value among these candidates."""
+    best, winner, rival, spent = lead
     least = math.inf
     for s in range(first, stop):
-        value = entry[s] + segment_cost(table, s, t)
+        value = entry[natural(s)] + segment_cost(table, s, t)
         least = min(least, value)
+        rival = min(rival, max(value, best) if s != winner else math.inf)
         if value < best:
             best, winner = value, s
-    return best, winner, least
+    return _Lead(best, winner, rival, spent + stop - first), least
 
 
 @inline
 def _visit(
-    table: Table,
-    rows: Ints,
-    state: State,
-    rules: Rules,
-    tree: int,
-    t: int,
-    best: float,
-    winner: int,
-) -> tuple[float, int, int]:
+    table: Table, rows: Ints, state: State, rules: Rules, tree: int, t: int, lead: _Lead
+) -> tuple[_Lead, float]:
     """Walk one tree, opening only the nodes whose bound beats the best so far."""
     node, span = state.roots[tree], state.spans[tree]
-    depth = turns = spent = 0  # `turns` has a bit for each level: 1 for a right child
+    depth = turns = 0  # `turns` has a bit for each level: 1 for a right child
     while True:
-        bound = math.inf
+        node, bound = natural(node), math.inf
         if rows[t] < state.dead_from[node]:
             bound = -math.inf
-            if state.floor[node] > bound and rows[t] - rows[state.anchor[node]] >= rules.lag:
+            has_winner = abs(lead.winner // LEAF * 2 - node) < span
+            ripe = rows[t] - rows[natural(state.anchor[node])] >= rules.lag
+            if ripe and not has_winner and state.floor[node] > bound:
                 bound = state.floor[node] + least_growth(table, state.anchor[node], t)
-                spent += 1
-            if bound < best and span > 1:
+                lead = _bounded(lead, bound if bound >= lead.best else math.inf, 1)
+            if bound < lead.best and span > 1:
                 span >>= 1
                 node, depth, turns = node - span, depth + 1, turns << 1
                 continue
-            if bound < best:
+            if bound < lead.best:
                 first = node // 2 * LEAF
-                best, winner, bound = _scan(
-                    table, state.entry, first, first + LEAF, t, best, winner
-                )
-                spent += LEAF
+                lead, bound = _scan(table, state.entry, first, first + LEAF, t, lead)
                 _anchor(rows, state, rules, node, t, bound)
-            _condemn(rows, state, rules, node, t, bound, best)
+            _condemn(rows, state, rules, node, t, bound, lead.best)
         while turns & 1:
             node, span, depth, turns = node - span, span << 1, depth - 1, turns >> 1
-            bound = min(bound, state.pending[depth])
+            node, bound = natural(node), min(bound, state.pending[natural(depth)])
             _anchor(rows, state, rules, node, t, bound)
-            _condemn(rows, state, rules, node, t, bound, best)
+            _condemn(rows, state, rules, node, t, bound, lead.best)
         if depth == 0:
-            return best, winner, spent
+            return lead, bound
         state.pending[depth - 1] = bound
         node, turns = node + 2 * span, turns | 1
 
 
 @inline
+def _limit(state: State, rules: Rules, t: int, best: float) -> float:
+    """At most what `entry[t]` will be."""
+    return best + rules.penalty if rules.penalty < math.inf else state.entry[t]
+
+
+@inline
 def _anchor(rows: Ints, state: State, rules: Rules, node: int, t: int, bound: float) -> None:
-    if state.floor[node] == -math.inf or rows[t] - rows[state.anchor[node]] >= rules.lag:
+    if state.floor[node] == -math.inf or rows[t] - rows[natural(state.anchor[node])] >= rules.lag:
         state.floor[node], state.anchor[node] = bound, t
 
 
@@ -155,7 +210,7 @@ def _condemn(
     rows: Ints, state: State, rules: Rules, node: int, t: int, bound: float, best: float
 ) -> None:
     # Candidate t beats this node for good, but may itself be used only min_size later.
-    if bound > min(state.entry[t], best + rules.penalty):
+    if bound > _limit(state, rules, t, best):
         state.dead_from[node] = min(state.dead_from[node], rows[t] + rules.min_size)
 
 
@@ -166,7 +221,8 @@ def _close_leaf(state: State, t: int, row: int) -> None:
     node, span = state.marks[TAIL] // LEAF * 2, 1
     state.marks[TAIL] += LEAF
     while True:  # merge equal trees like a carry, but leave the oldest a leaf
-        state.floor[node], state.anchor[node], dead_from[node] = -math.inf, t, NEVER
+        state.floor[node] = state.seen[node] = -math.inf
+        state.anchor[node], dead_from[node] = t, NEVER
         if count < 2 or spans[count - 1] != span:
             break
         count, node, span = count - 1, node - span, 2 * span
@@ -205,11 +261,12 @@ def needs_rebase(entry: float, rules: Rules) -> bool:
 @subroutine
 def _rebase(state: State, winner: int, t: int) -> None:
     """Count from the winner on."""
+    rarely()
     oldest, base = oldest_candidate(state, winner), state.entry[winner]
     for s in range(oldest, t):
         state.entry[s] -= base
     for node in range(oldest // LEAF * 2, state.marks[TAIL] // LEAF * 2):
-        state.floor[node] = -math.inf
+        state.floor[node] = state.seen[node] = -math.inf
 
 
 @kernel
