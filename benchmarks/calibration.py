@@ -55,7 +55,8 @@ def found(cost: str, noise: Noise, shift: np.ndarray, seed: int, **options: Any)
 
 
 def alarms(cost: str, noise: Noise, n: int, series: int) -> str:
-    return f"{np.mean([len(found(cost, noise, np.zeros(n), s).breakpoints) > 0 for s in range(series)]):.1%}"
+    counts = [len(found(cost, noise, np.zeros(n), seed).breakpoints) for seed in range(series)]
+    return f"{np.count_nonzero(counts) / series:.1%}"
 
 
 def power(cost: str, shift: np.ndarray, series: int, margin: int) -> str:

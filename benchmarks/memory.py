@@ -11,7 +11,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import dask
+import dask.array
 import numpy as np
 import xarray as xr
 

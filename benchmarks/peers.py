@@ -28,7 +28,9 @@ def _like_ruptures(module: str, ask: Ask, *, kernel: bool) -> Found:
         if ask.cost not in ("l2", "rbf") or ask.search != "auto":
             return None
         if ask.cost == "rbf":
-            sizes |= {"gamma": ask.gamma} if module == "rustures" else {"params": {"gamma": ask.gamma}}
+            sizes |= (
+                {"gamma": ask.gamma} if module == "rustures" else {"params": {"gamma": ask.gamma}}
+            )
         method = package.KernelCPD("rbf" if ask.cost == "rbf" else "linear", **sizes)
     elif ask.cost == "rbf":
         return None  # it would hold the Gram matrix
@@ -69,7 +71,9 @@ def _doctor(ask: Ask) -> Found:
     if not _plain(ask):
         return None
     method = cpd.Fpop if ask.signal.shape[1] == 1 else cpd.Pelt
-    return method(min_segment_len=ask.min_size).fit(ask.signal).predict(pen=ask.penalty).change_points
+    return (
+        method(min_segment_len=ask.min_size).fit(ask.signal).predict(pen=ask.penalty).change_points
+    )
 
 
 def _pelt(ask: Ask) -> Found:
@@ -78,7 +82,9 @@ def _pelt(ask: Ask) -> Found:
     if ask.cost not in ("l1", "l2") or ask.search != "auto" or ask.penalty is None:
         return None
     options = {"jump": ask.jump, "minimum_segment_length": ask.min_size}
-    return pelt.predict(ask.signal, ask.penalty, segment_cost_function=ask.cost, **options)[:-1]
+    return pelt.predict(
+        ask.signal.squeeze(), ask.penalty, segment_cost_function=ask.cost, **options
+    )[:-1]
 
 
 # By name: the module to look for, and the call. The likely fastest come first.
@@ -95,4 +101,6 @@ _PEERS: dict[str, tuple[str, Callable[[Ask], Found]]] = {
 
 
 def installed() -> dict[str, Callable[[Ask], Any]]:
-    return {name: call for name, (module, call) in _PEERS.items() if importlib.util.find_spec(module)}
+    return {
+        name: call for name, (module, call) in _PEERS.items() if importlib.util.find_spec(module)
+    }

@@ -56,10 +56,14 @@ CASES: dict[str, Callable[[], Ask]] = {
     "l2, 1e5 × 3, 5 changes": lambda: steps(100_000, 3, 5, 5),
     "l2, 1e6 × 1, 1,000 changes": lambda: steps(10**6, 1, 1000, 3),
     "normal, 2e4 × 3, 20 changes": spreads,
-    "l1, 1e4 × 1, jump 2": lambda: steps(10_000, 1, 10, None, cost="l1", jump=2)._replace(penalty=20),
+    "l1, 1e4 × 1, jump 2": lambda: steps(10_000, 1, 10, None, cost="l1", jump=2)._replace(
+        penalty=20
+    ),
     "rbf, 1e4 × 3": rbf,
     "l2, 10 breakpoints asked for, 1e4 × 3": lambda: steps(10_000, 3, 10, None, n_breakpoints=10),
-    "binseg, 100 breakpoints, 1e6 × 6": lambda: steps(10**6, 6, 100, None, n_breakpoints=100, search="binseg"),
+    "binseg, 100 breakpoints, 1e6 × 6": lambda: steps(
+        10**6, 6, 100, None, n_breakpoints=100, search="binseg"
+    ),
     "hard: no change, 6e4 × 6": lambda: steps(60_000, 6, 0, 8),
     "hard: a change every 20 samples": lambda: steps(60_000, 6, 3000, 8),
     "hard: penalty 3·log n": lambda: steps(60_000, 6, 30, 3),
@@ -81,7 +85,12 @@ def timed(call: Callable[[Ask], Any], ask: Ask, limit: float) -> tuple[float, An
     receiver, sender = multiprocessing.Pipe(False)
 
     def run() -> None:
-        sender.send(best_time(lambda: None if (found := call(ask)) is None else list(map(int, found)), min(1, limit / 2)))
+        sender.send(
+            best_time(
+                lambda: None if (found := call(ask)) is None else list(map(int, found)),
+                min(1, limit / 2),
+            )
+        )
 
     process = multiprocessing.get_context("fork").Process(target=run)
     process.start()
@@ -100,10 +109,18 @@ def agreement(ask: Ask, mine: xcpd.Detection, theirs: list[int]) -> str:
         return "same"
     objective = (ask.penalty or 0) * (len(theirs) - len(mine.breakpoints)) - mine.cost
     for part in np.split(ask.signal, theirs):
-        objective += ours(ask._replace(signal=part, penalty=None, n_breakpoints=0, min_size=len(part))).cost
+        objective += ours(
+            ask._replace(signal=part, penalty=None, n_breakpoints=0, min_size=len(part))
+        ).cost
     if min(np.diff([0, *theirs, len(ask.signal)])) < ask.min_size:
         return "the peer has no min_size"
-    return "the same cost" if abs(objective) < 1e-6 else "ours is better" if objective > 0 else "OURS IS WORSE"
+    return (
+        "the same cost"
+        if abs(objective) < 1e-6
+        else "ours is better"
+        if objective > 0
+        else "OURS IS WORSE"
+    )
 
 
 def compare(title: str, ask: Ask, patience: float) -> tuple[Any, ...]:
@@ -112,7 +129,9 @@ def compare(title: str, ask: Ask, patience: float) -> tuple[Any, ...]:
     results: dict[str, tuple[float, Any]] = {}
     for name, call in peers.items():
         try:
-            if call(small._replace(signal=small.signal[: max(400, 2 * ask.min_size)])) is None:  # and compiled
+            if (
+                call(small._replace(signal=small.signal[: max(400, 2 * ask.min_size)])) is None
+            ):  # and compiled
                 continue
         except Exception:
             continue  # it cannot do this case
@@ -145,7 +164,11 @@ def main() -> None:
     parser.add_argument("--data", type=Path, help="the folder of gait_uturn.zarr")
     parser.add_argument("--patience", type=float, default=60, help="seconds for one peer")
     arguments = parser.parse_args()
-    cases = CASES | ({"20 real gait trials joined, 18 channels": lambda: gait(arguments.data)} if arguments.data else {})
+    cases = CASES | (
+        {"20 real gait trials joined, 18 channels": lambda: gait(arguments.data)}
+        if arguments.data
+        else {}
+    )
     titles = [t for t in cases if not arguments.only or any(word in t for word in arguments.only)]
     print(machine(), "with", ", ".join(installed()))
     header = ["Case", "xcpd", "Fastest peer", "Ratio", "Over ruptures (C)", "Breakpoints"]

@@ -108,3 +108,21 @@ def test_no_kernel_uses_threads_or_fast_math():
     assert not {"parallel", "fastmath"} & set(_OPTIONS)
     sources = {p.name for p in Path(xcpd.__file__).parent.rglob("*.py") if "njit" in p.read_text()}
     assert sources == {"jit.py"}
+
+
+def test_importing_loads_nothing_heavy(python):
+    code = (
+        "import sys, xcpd; print({'numba', 'zarr', 'dask.array', 'matplotlib'} & set(sys.modules))"
+    )
+    assert output(python(code)) == ["set()"]
+
+
+def test_after_a_warm_up_nothing_more_is_compiled(python, tmp_path):
+    output(python("import xcpd; xcpd.warm_up(6, features='motion')"))
+    compiled = set(tmp_path.rglob("*.nbc"))
+    output(
+        python(
+            "import xcpd; xcpd.datasets.gait_archive(2).cpd.segment(features='motion').compute()"
+        )
+    )
+    assert set(tmp_path.rglob("*.nbc")) == compiled != set()

@@ -1,17 +1,24 @@
 """Exact offline change point detection for whole sensor archives, in xarray."""
 
-from xcpd import costs, datasets, features, metrics, penalties, searches
-from xcpd._core.errors import SeriesError, SeriesWarning
-from xcpd._engine.detect import detect
-from xcpd._engine.pipeline import Detection
-from xcpd._engine.stream import Stream
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from xcpd._front import accessor as _accessor  # noqa: F401 (it registers .cpd)
-from xcpd._front.learning import learn_metric, learn_penalty
-from xcpd._labelled.analyses import cost_by_count, penalty_path, top_segmentations, window_score
-from xcpd._labelled.segment import plan, segment
-from xcpd._parallel.plan import Plan
-from xcpd._storage.read import open_segmentation
 from xcpd._version import __version__
+
+if TYPE_CHECKING:
+    from xcpd import costs, datasets, features, metrics, penalties, searches
+    from xcpd._core.errors import SeriesError, SeriesWarning
+    from xcpd._engine.detect import detect
+    from xcpd._engine.pipeline import Detection
+    from xcpd._engine.stream import Stream
+    from xcpd._front.learning import learn_metric, learn_penalty
+    from xcpd._front.warm_up import warm_up
+    from xcpd._labelled.analyses import cost_by_count, penalty_path, top_segmentations, window_score
+    from xcpd._labelled.building import from_breakpoints
+    from xcpd._labelled.segment import plan, segment
+    from xcpd._parallel.plan import Plan
+    from xcpd._storage.read import open_segmentation
 
 __all__ = [
     "Detection",
@@ -25,6 +32,7 @@ __all__ = [
     "datasets",
     "detect",
     "features",
+    "from_breakpoints",
     "learn_metric",
     "learn_penalty",
     "metrics",
@@ -35,5 +43,36 @@ __all__ = [
     "searches",
     "segment",
     "top_segmentations",
+    "warm_up",
     "window_score",
 ]
+
+# Numba, Dask and zarr take a second to import, so each name is fetched when it is first used.
+_HOMES = {
+    "_core.errors": ("SeriesError", "SeriesWarning"),
+    "_engine.detect": ("detect",),
+    "_engine.pipeline": ("Detection",),
+    "_engine.stream": ("Stream",),
+    "_front.learning": ("learn_metric", "learn_penalty"),
+    "_front.warm_up": ("warm_up",),
+    "_labelled.analyses": ("cost_by_count", "penalty_path", "top_segmentations", "window_score"),
+    "_labelled.building": ("from_breakpoints",),
+    "_labelled.segment": ("plan", "segment"),
+    "_parallel.plan": ("Plan",),
+    "_storage.read": ("open_segmentation",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in __all__:
+            raise AttributeError(f"module 'xcpd' has no attribute {name!r}")
+        for home, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(importlib.import_module(f"xcpd.{home}"), name)
+                return globals()[name]
+        return importlib.import_module(f"xcpd.{name}")
+
+
+def __dir__() -> list[str]:
+    return __all__

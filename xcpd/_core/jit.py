@@ -12,7 +12,7 @@ from typing import Any, Protocol, TypeVar, cast
 import numba
 from numba.extending import intrinsic, is_jitted, overload
 
-from xcpd._core.cache import attach_cache
+from xcpd._core.cache import Cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -24,9 +24,11 @@ _serial_numbers = itertools.count()
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, on first use, and keep it in the disk cache."""
-    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, forceinline=False, **_OPTIONS)(
+        function
+    )
     if is_jitted(dispatcher):
-        attach_cache(dispatcher)
+        dispatcher._cache = Cache(function)
     return cast(F, dispatcher)
 
 
@@ -59,7 +61,7 @@ overload(rarely, inline="always")(lambda: lambda: _mark_cold())
 
 @inline
 def natural(index: int) -> int:
-    """An index that is known not to be negative, which spares the test for counting from the end."""
+    """For an index that cannot be negative: it spares the test for counting from the end."""
     return index & 0x7FFF_FFFF_FFFF_FFFF
 
 
@@ -75,13 +77,12 @@ class Table(Protocol):
         """The cost of the samples between two edges, given by their numbers."""
 
 
-def _dispatched(*methods: str) -> Callable[[F], F]:
-    """Compile a call as the first of these methods that the table has, inlined."""
+def _dispatched(method: str, fallback: Any = None) -> Callable[[F], F]:
+    """Compile a call as this method of the table, inlined; or as `fallback` if it has none."""
 
     def register(function: F) -> F:
         def choose(table: Any, start: Any, stop: Any) -> Any:
-            found = (getattr(table.instance_class, name, None) for name in methods)
-            return next(filter(None, found), lambda table, start, stop: None)
+            return getattr(table.instance_class, method, fallback)
 
         overload(function, jit_options={**_OPTIONS, "forceinline": True}, strict=False)(choose)
         return function
@@ -94,13 +95,13 @@ def segment_cost(table: Table, start: int, stop: int) -> float:
     return table.kernel(start, stop)
 
 
-@_dispatched("growth", "kernel")
+@_dispatched("growth", lambda table, start, stop: segment_cost(table, start, stop))
 def least_growth(table: Table, start: int, stop: int) -> float:
     """The least by which a segment's cost rises when its end moves from `start` to `stop`."""
     return getattr(table, "growth", table.kernel)(start, stop)
 
 
-@_dispatched("focus")
+@_dispatched("focus", lambda table, start, stop: None)
 def focus(table: Table, start: int, stop: int) -> None:
     """Tell a table that keeps a moving window that the next segments lie within these edges."""
     if hasattr(table, "focus"):

@@ -41,3 +41,17 @@ def _update(values: Floats, totals: Floats) -> None:
                 change = value - mean[j]
                 mean[j] += change / count[j]
                 scatter[j] += change * (value - mean[j])
+
+
+def rescale(values: Floats, origin: Floats, factors: Floats) -> Floats:
+    """``(values - origin) * factors``, which NumPy does slowly when the rows are short."""
+    result = np.empty(values.shape)
+    _rescale(np.ascontiguousarray(values), origin, factors, result)
+    return result
+
+
+@kernel
+def _rescale(values: Floats, origin: Floats, factors: Floats, result: Floats) -> None:
+    for i in range(len(values)):
+        for j in range(len(origin)):
+            result[i, j] = (values[i, j] - origin[j]) * factors[j]

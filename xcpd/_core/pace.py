@@ -11,6 +11,10 @@ class Pace:
     def __init__(self, first: int = 1 << 14) -> None:
         self._effort, self._began = first, 0.0
 
+    def resume(self) -> None:
+        """The last call was cut short, or other work followed it, so its time says nothing."""
+        self._began = 0.0
+
     def effort(self) -> int:
         now = time.perf_counter()
         if self._began:

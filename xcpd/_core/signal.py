@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from xcpd._core.moments import rescale
 from xcpd._core.types import Floats, Ints
 from xcpd._core.workspace import Workspace
 
@@ -126,7 +127,7 @@ class Signal:
     def scaled(self, factors: Floats, *, shift: bool = True) -> "Signal":
         """Multiply each channel. Removing its offset first loses no digits."""
         origin = (self.first_row() if self.origin is None else self.origin) * shift
-        return self.mapped(lambda values: (values - origin) * factors)
+        return self.mapped(lambda values: rescale(values, origin, factors))
 
     def whole(self) -> Piece:
         pieces = list(self)

@@ -1,46 +1,54 @@
 """``.cpd`` on DataArrays and Datasets. Each method is a function of the layers below."""
 
-import functools
-from collections.abc import Callable
-from typing import Any, Concatenate, ParamSpec, TypeVar
+import importlib
+import types
+from typing import Any
 
 import xarray as xr
 
-from xcpd._labelled import analyses
-from xcpd._labelled.segment import plan, segment
-from xcpd._storage.write import to_zarr
 
-P = ParamSpec("P")
-R = TypeVar("R")
+class _Method:
+    """The function of this name in a module, with the accessor's object as its first argument.
+
+    The module is imported when the method is first used.
+    """
+
+    def __init__(self, module: str) -> None:
+        self._module = module
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, accessor: "SignalAccessor | None", owner: type | None = None) -> Any:
+        function = getattr(importlib.import_module(f"xcpd.{self._module}"), self._name)
+        return function if accessor is None else types.MethodType(function, accessor._obj)
 
 
-def _method(function: Callable[Concatenate[Any, P], R]) -> Callable[Concatenate[Any, P], R]:
-    """The function, with the accessor's object as its first argument."""
-
-    @functools.wraps(function)
-    def method(self: "SignalAccessor", /, *args: P.args, **kwargs: P.kwargs) -> R:
-        return function(self._obj, *args, **kwargs)
-
-    return method
-
-
-@xr.register_dataarray_accessor("cpd")  # type: ignore[no-untyped-call]
+@xr.register_dataarray_accessor("cpd")
 class SignalAccessor:
     """Change point detection along a dimension."""
 
     def __init__(self, obj: xr.Dataset | xr.DataArray) -> None:
         self._obj = obj
 
-    segment = _method(segment)
-    plan = _method(plan)
-    penalty_path = _method(analyses.penalty_path)
-    cost_by_count = _method(analyses.cost_by_count)
-    top_segmentations = _method(analyses.top_segmentations)
-    window_score = _method(analyses.window_score)
+    segment = _Method("_labelled.segment")
+    plan = _Method("_labelled.segment")
+    penalty_path = _Method("_labelled.analyses")
+    cost_by_count = _Method("_labelled.analyses")
+    top_segmentations = _Method("_labelled.analyses")
+    window_score = _Method("_labelled.analyses")
 
 
-@xr.register_dataset_accessor("cpd")  # type: ignore[no-untyped-call]
+@xr.register_dataset_accessor("cpd")
 class DatasetAccessor(SignalAccessor):
     """Change point detection along a dimension, and what can be done with its result."""
 
-    to_zarr = _method(to_zarr)
+    to_zarr = _Method("_storage.write")
+    to_dataframe = _Method("_labelled.tables")
+    trim = _Method("_labelled.tables")
+    cut = _Method("_labelled.tables")
+    summarize = _Method("_labelled.statistics")
+    fitted = _Method("_labelled.statistics")
+    plot = _Method("_front.plots")
+    plot_timeline = _Method("_front.plots")
+    plot_path = _Method("_front.plots")

@@ -13,6 +13,7 @@ from dask.base import tokenize
 from xcpd._core import arguments
 from xcpd._core.method import describe
 from xcpd._core.sampling import elapsed
+from xcpd._engine import batch
 from xcpd._engine.demand import Extra, demand
 from xcpd._engine.settings import Constraint, Inputs, Settings, needs_times
 from xcpd._labelled import result
@@ -92,7 +93,11 @@ class Request:
 
     def job(self) -> Job:
         width = self.width if self.archive.lazy else None
-        return Job(self.settings, self.constraint, self.raises, width, self.archive.names)
+        sizes = math.prod(self.archive.shape), self.archive.length
+        in_batches = batch.applies(self.settings, self.constraint, *sizes)
+        return Job(
+            self.settings, self.constraint, self.raises, width, in_batches, self.archive.names
+        )
 
     def segment(self) -> xr.Dataset:
         found = self.run(self.job())

@@ -1,9 +1,9 @@
-"""Segmenting one block of series, and laying out what was found as arrays."""
+"""Segmenting one block of series."""
 
 import math
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,57 +11,19 @@ from numpy.typing import NDArray
 
 from xcpd._core.errors import MissingValueError, SeriesError, SeriesWarning, Status
 from xcpd._core.recording import Recording
-from xcpd._core.types import Floats, Ints
 from xcpd._core.workspace import Workspace
+from xcpd._engine import batch
 from xcpd._engine.pipeline import Outcome, explained, segment_recording
 from xcpd._engine.settings import Constraint, Settings
 from xcpd._parallel.archive import Region
+from xcpd._parallel.found import Found
 from xcpd._parallel.notices import notify
 from xcpd._parallel.reading import Block
 
 T = TypeVar("T")
 
+_SLAB_VALUES = 1 << 19
 _NAMED = 3  # series in one warning
-
-
-@dataclass(frozen=True)
-class Found:
-    """All that is known of a block. It is small: every output is made from it."""
-
-    status: NDArray[np.int8]
-    n_breakpoints: Ints
-    n_samples: Ints
-    cost: Floats
-    penalty: Floats
-    lists: dict[str, NDArray[Any]]
-    """By the names of `Detection`: a line for each breakpoint, of one series after another."""
-    blank: dict[tuple[int, ...], NDArray[np.uint8]]
-    """`Survey.blank`, by series."""
-
-    def padded(self, name: str, width: int, fill: float) -> NDArray[Any]:
-        values, counts = self.lists[name], np.maximum(self.n_breakpoints.ravel(), 0)
-        series = np.repeat(np.arange(len(counts)), counts)
-        place = np.arange(len(values)) - (np.cumsum(counts) - counts)[series]
-        table = np.full((len(counts), width, *values.shape[1:]), fill, values.dtype)
-        table[series[place < width], place[place < width]] = values[place < width]
-        return table.reshape(*self.status.shape, *table.shape[1:])
-
-    def labels(self, start: int, stop: int) -> NDArray[np.int32]:
-        counts = self.n_breakpoints.ravel()
-        # Every series has one more run than it has breakpoints; one that failed has a run of -1.
-        runs = np.maximum(counts, 0) + 1
-        firsts = np.cumsum(runs) - runs
-        numbers = np.arange(runs.sum()) - np.repeat(firsts + (counts < 0), runs)
-        begins = np.full(len(numbers), start)
-        begins[numbers > 0] = np.clip(self.lists["breakpoints"], start, stop)
-        ends = np.roll(begins, -1)
-        ends[firsts + runs - 1] = stop
-        labels = np.repeat(numbers.astype(np.int32), ends - begins)
-        labels = labels.reshape(*self.status.shape, stop - start)
-        for series, bits in self.blank.items():
-            blank = np.unpackbits(bits[start // 8 : -(-stop // 8)])[start % 8 :][: stop - start]
-            labels[series][blank.view(bool)] = -1
-        return labels
 
 
 @dataclass(frozen=True)
@@ -71,33 +33,77 @@ class Job:
     """Its value is None where each series has its own."""
     raises: bool
     width: int | None
+    in_batches: bool
     names: tuple[tuple[str, NDArray[Any] | None], ...]
 
     def __call__(
         self, block: Block, region: Region, values: NDArray[Any] | None, workspace: Workspace
     ) -> Found:
+        found = self._in_batches(block, workspace)
+        left = map(tuple, np.argwhere(found.n_breakpoints < 0).tolist())
         status, outcomes = self.each(
-            segment_recording, self._excess, block, region, values, workspace
+            segment_recording, self._excess, block, region, values, workspace, left
         )
-        counts, samples = np.full(block.shape, -1), np.zeros(block.shape, np.int64)
-        cost, penalty = np.full(block.shape, math.nan), np.full(block.shape, math.nan)
-        none, blank = np.empty(0, np.int64), {}
-        lists: dict[str, list[Any]] = {"breakpoints": [none], "gain": [np.empty(0)]}
+        owners = [np.repeat(np.arange(status.size), found.n_breakpoints.ravel().clip(0))]
+        lists = {name: [values] for name, values in found.lists.items()}
+        for series, (detection, survey, used) in outcomes.items():
+            found.n_breakpoints[series], found.n_samples[series] = len(detection.breakpoints), used
+            found.cost[series], found.penalty[series] = detection.cost, detection.penalty
+            found.ends[series] = block.length
+            owners.append(
+                np.full(
+                    len(detection.breakpoints),
+                    np.ravel_multi_index(series, block.shape) if series else 0,
+                )
+            )
+            for name, parts in lists.items():
+                parts.append(getattr(detection, name))
+            if survey.blank is not None:
+                found.blank[series] = survey.blank
+        order = np.argsort(np.concatenate(owners), kind="stable")
+        return replace(
+            found, status=status, lists={n: np.concatenate(p)[order] for n, p in lists.items()}
+        )
+
+    def _in_batches(self, block: Block, workspace: Workspace) -> Found:
+        """What `batch` can do of the block. The other series have a count of -1."""
+        size, none = math.prod(block.shape), np.empty(0, np.int64)
+        lists: dict[str, Any] = {"breakpoints": none, "gain": np.empty(0)}
         if self.settings.evidence is not None:
             lists |= {
-                "earliest": [none],
-                "latest": [none],
-                "gain_share": [np.empty((0, self.settings.channels))],
+                "earliest": none,
+                "latest": none,
+                "gain_share": np.empty((0, self.settings.channels)),
             }
-        for series, (found, survey, used) in outcomes.items():
-            counts[series], samples[series] = len(found.breakpoints), used
-            cost[series], penalty[series] = found.cost, found.penalty
-            for name, parts in lists.items():
-                parts.append(getattr(found, name))
-            if survey.blank is not None:
-                blank[series] = survey.blank
-        joined = {name: np.concatenate(parts) for name, parts in lists.items()}
-        return Found(status, counts, samples, cost, penalty, joined, blank)
+        counts, ends, costs, penalty = (
+            np.full(size, -1),
+            np.zeros(size, np.int64),
+            np.zeros(size),
+            math.nan,
+        )
+        if self.in_batches and size and workspace.resident:
+            step, penalty = (
+                max(1, _SLAB_VALUES // (block.length * max(1, block.channels))),
+                self.constraint.value,
+            )
+            slabs = (block.slab(first, min(first + step, size)) for first in range(0, size, step))
+            counts, ends, costs, breakpoints, gains = batch.segment_many(
+                slabs, self.settings, penalty
+            )
+            # Those with too many to list are done again, so that they get their warning.
+            fits = counts <= (block.length if self.width is None else self.width)
+            kept = np.repeat(fits, counts.clip(0))
+            lists, counts = (
+                {"breakpoints": breakpoints[kept], "gain": gains[kept]},
+                np.where(fits, counts, -1),
+            )
+        done = (counts >= 0).reshape(block.shape)
+        ends = np.where(done, ends.reshape(block.shape), 0)
+        return Found(
+            np.zeros(block.shape, np.int8), counts.reshape(block.shape), ends.copy(),
+            np.where(done, costs.reshape(block.shape), math.nan), np.where(done, penalty, math.nan),
+            lists, {}, ends,
+        )  # fmt: skip
 
     def each(
         self,
@@ -107,10 +113,12 @@ class Job:
         region: Region,
         values: NDArray[Any] | None,
         workspace: Workspace,
+        only: Iterable[tuple[int, ...]] | None = None,
     ) -> tuple[NDArray[np.int8], dict[tuple[int, ...], T]]:
         """Apply a function to each series. `excess` says what of its answer will not be listed."""
         status, answers, problems = np.zeros(block.shape, np.int8), {}, []
-        for series, recording in block.recordings(workspace):
+        for series in np.ndindex(*block.shape) if only is None else only:
+            recording = block.recording(series, workspace)
             try:
                 constraint = self._constraint(None if values is None else values[series])
                 answers[series] = explained(function, recording, self.settings, constraint)

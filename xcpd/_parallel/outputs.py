@@ -14,7 +14,7 @@ from dask.task_spec import DataNode
 from numpy.typing import DTypeLike, NDArray
 
 from xcpd._parallel.archive import bounds
-from xcpd._parallel.block import Found
+from xcpd._parallel.found import Found
 
 _TICKS_PER_CHUNK = 1 << 21
 

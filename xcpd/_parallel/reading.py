@@ -32,15 +32,26 @@ class Block:
         self._readers = [_Reader(feed, shape) for feed in feeds]
 
     def recordings(self, workspace: Workspace) -> Iterator[tuple[tuple[int, ...], Recording]]:
-        for series in np.ndindex(*self.shape):
+        return ((series, self.recording(series, workspace)) for series in np.ndindex(*self.shape))
 
-            def read(start: int, stop: int, series: tuple[int, ...] = series) -> Floats:
-                values = np.empty((stop - start, self.channels))
-                for reader in self._readers:
-                    reader.fill(values, series, start, stop)
-                return values
+    def recording(self, series: tuple[int, ...], workspace: Workspace) -> Recording:
+        def read(start: int, stop: int) -> Floats:
+            return self._read(series, (), start, stop)
 
-            yield series, Recording(read, 0, self.length, self.channels, workspace)
+        return Recording(read, 0, self.length, self.channels, workspace)
+
+    def slab(self, first: int, stop: int) -> Floats:
+        """Whole series, by their flat indices."""
+        series = np.unravel_index(np.arange(first, stop), self.shape)
+        return self._read(series, (stop - first,), 0, self.length)
+
+    def _read(
+        self, series: tuple[Any, ...], shape: tuple[int, ...], start: int, stop: int
+    ) -> Floats:
+        values = np.empty((*shape, stop - start, self.channels))
+        for reader in self._readers:
+            reader.fill(values, series, start, stop)
+        return values
 
 
 class _Reader:
@@ -50,7 +61,7 @@ class _Reader:
         self._stops = [tile.stop for tile in feed.tiles]
         self._loaded: dict[int, tuple[NDArray[Any], Any]] = {}
 
-    def fill(self, values: Floats, series: tuple[int, ...], start: int, stop: int) -> None:
+    def fill(self, values: Floats, series: tuple[Any, ...], start: int, stop: int) -> None:
         needed = range(
             bisect.bisect_right(self._stops, start), bisect.bisect_left(self._starts, stop)
         )
@@ -62,8 +73,10 @@ class _Reader:
             array, channels = self._loaded[k]
             offset = self._starts[k]
             first, last = max(start, offset), min(stop, self._stops[k])
-            part = array[series][first - offset : last - offset]
-            values[first - start : last - start, channels] = part.reshape(last - first, -1)
+            part = array[*series, first - offset : last - offset]
+            values[..., first - start : last - start, channels] = part.reshape(
+                *values.shape[:-2], last - first, -1
+            )
 
     def _load(self, k: int) -> tuple[NDArray[Any], Any]:
         array, channels = self._feed.fetch(k), self._feed.tiles[k].channels

@@ -5,6 +5,7 @@ that equals the fill value, the chunks that are present are exactly those that a
 """
 
 import hashlib
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,10 +13,13 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 import zarr
+from numcodecs import Zstd
+from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore, StorePath
 
 from xcpd._storage.node import DOCUMENTS, Node
 
+_LEVEL = 1
 _CHUNK_VALUES = 1 << 21  # of an array that is in memory
 # Outside xcpd's own reader a lost chunk should at least not look like a result.
 _FILL = {"i": -1, "f": np.nan}
@@ -42,6 +46,7 @@ class StoredArray:
             dtype=str if variable.dtype.kind == "T" else variable.dtype.newbyteorder("="),
             chunks=tuple(max(1, *sizes) for sizes in chunks),
             fill_value=fill,
+            compressors=ZstdCodec(level=_LEVEL) if zarr_format == 3 else Zstd(_LEVEL),
             attributes=attrs,
             zarr_format=zarr_format,
             dimension_names=tuple(map(str, dims)) if zarr_format == 3 else None,
@@ -52,8 +57,8 @@ class StoredArray:
     def chunks(self) -> tuple[int, ...]:
         return tuple(self.metadata.chunks)
 
-    def missing(self) -> list[tuple[int, ...]]:
-        present = self.node.list_keys()
+    def missing(self, present: set[str] | None = None) -> list[tuple[int, ...]]:
+        present = self.node.list_keys() if present is None else present
         grid = [
             -(-size // chunk) for size, chunk in zip(self.metadata.shape, self.chunks, strict=True)
         ]
@@ -63,17 +68,28 @@ class StoredArray:
         return tuple(slice(i * n, (i + 1) * n) for i, n in zip(index, self.chunks, strict=True))
 
     def write(self, index: tuple[int, ...], values: Any) -> None:
-        path = StorePath(self.node.store, self.node.path)
-        array = zarr.AsyncArray(self.metadata, path, {"write_empty_chunks": True})
-        zarr.Array(array)[self.region(index)] = values
+        values = np.asarray(values)
+        if (
+            values.dtype.kind in "biuf"
+            and values.shape == self.chunks
+            and sys.byteorder == "little"
+        ):
+            # zarr's pipeline takes longer than compressing a block's labels does.
+            chunk = np.ascontiguousarray(values, self.metadata.dtype.to_native_dtype())
+            self.node.put(self.metadata.encode_chunk_key(index), Zstd(_LEVEL).encode(chunk))
+        else:
+            path = StorePath(self.node.store, self.node.path)
+            array = zarr.AsyncArray(self.metadata, path, {"write_empty_chunks": True})
+            zarr.Array(array)[self.region(index)] = values
 
     def publish(self) -> None:
-        if missing := self.missing():
+        present = self.node.list_keys()
+        if missing := self.missing(present):
             raise RuntimeError(
                 f"{len(missing)} chunk(s) of {self.node.path!r} are not in {self.node.store}; "
                 "every worker must write to the same store, so use a shared folder or a URL"
             )
-        self.node.delete(key for key in self.node.list_keys() if key.endswith(".partial"))
+        self.node.delete(key for key in present if key.endswith(".partial"))
         documents = self.documents()
         for key in filter(documents.__contains__, DOCUMENTS):
             self.node.put(key, documents[key])

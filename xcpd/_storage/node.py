@@ -2,8 +2,10 @@
 
 import json
 import os
+import uuid
 from collections.abc import AsyncIterator, Iterable
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from fsspec.mapping import FSMap
@@ -78,12 +80,27 @@ class Node:
         names = self.path.split("/") if self.path else []
         return [replace(self, path="/".join(names[:depth])) for depth in range(len(names))]
 
+    def _file(self, key: str) -> Path | None:
+        """A local file is handled directly: a trip through zarr's event loop takes far longer."""
+        return self.store.root / self._key(key) if type(self.store) is LocalStore else None
+
     def get(self, key: str) -> bytes | None:
+        if (file := self._file(key)) is not None:
+            return file.read_bytes() if file.is_file() else None
         value = sync(self.store.get(self._key(key), default_buffer_prototype()))
         return None if value is None else value.to_bytes()
 
     def put(self, key: str, value: bytes) -> None:
-        sync(self.store.set(self._key(key), default_buffer_prototype().buffer.from_bytes(value)))
+        """In one atomic step."""
+        if (file := self._file(key)) is None:
+            sync(
+                self.store.set(self._key(key), default_buffer_prototype().buffer.from_bytes(value))
+            )
+            return
+        file.parent.mkdir(parents=True, exist_ok=True)
+        partial = file.with_name(f"{file.name}.{uuid.uuid4().hex}.partial")
+        partial.write_bytes(value)
+        partial.replace(file)
 
     def get_json(self, key: str) -> Any:
         value = self.get(key)
@@ -109,7 +126,8 @@ class Node:
         return set(filter(None, sync(_collect(self.store.list_dir(self.path)))))
 
     def delete(self, keys: Iterable[str]) -> None:
-        sync(concurrent_map([(self._key(key),) for key in keys], self.store.delete, _CONCURRENCY))
+        if doomed := [(self._key(key),) for key in keys]:
+            sync(concurrent_map(doomed, self.store.delete, _CONCURRENCY))
 
     def erase(self) -> None:
         """Remove this array or group. It stops being visible before it loses any data."""

@@ -3,7 +3,7 @@
 import functools
 import hashlib
 import uuid
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import xarray as xr
@@ -80,11 +80,12 @@ def to_zarr(
         write_to_session(variables, attributes, top, overwrite)
         return None
 
-    fingerprint = _fingerprint(variables, attributes, top.node, version)
+    planned = {name: StoredArray.like(v, top.node, version) for name, v in variables.items()}
+    fingerprint = _fingerprint(variables, attributes, planned)
     target = _claim(top, version, fingerprint, list(variables), overwrite, resume)
     arrays = {}
     if target is not None:
-        arrays = {n: StoredArray.like(v, target.node / n, version) for n, v in variables.items()}
+        arrays = {name: replace(array, node=target.node / name) for name, array in planned.items()}
     ending = _Ending(top, target, version, arrays, attributes, fingerprint, attach)
     chunks_written = _write(variables, arrays, ending)
     if not compute:
@@ -107,11 +108,11 @@ def _format_of(node: Node, wanted: int | None) -> int:
 
 
 def _fingerprint(
-    variables: dict[str, xr.Variable], attributes: dict[str, Any], node: Node, version: int
+    variables: dict[str, xr.Variable], attributes: dict[str, Any], arrays: dict[str, StoredArray]
 ) -> dict[str, str]:
     """What must not change between a write and its resumption."""
     names = sorted(variables)
-    layout = [(n, StoredArray.like(variables[n], node, version).documents()) for n in names]
+    layout = [(n, arrays[n].documents()) for n in names]
     described = {
         "settings": attributes["xcpd_settings"],
         "input's layout": attributes.get("xcpd_input"),

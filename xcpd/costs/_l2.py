@@ -60,7 +60,9 @@ class MeanShift(RunningCost):
         d, head = signal.channels, signal.head()
         products = np.array([(j, j, SUMS + d) for j in range(d)], np.int64)
         layout = Layout(head.values[0].copy(), np.ones(d), products)
-        return RunningSums(L2Table, layout, extras=(-1.0 if head.weights.size else 1.0, width_of(d)))
+        return RunningSums(
+            L2Table, layout, extras=(-1.0 if head.weights.size else 1.0, width_of(d))
+        )
 
 
 @dataclass(frozen=True)

@@ -65,7 +65,7 @@ class RunningSums:
         self._table_class, self._extras = table_class, extras
         width = int(layout.products[:, 2].max(initial=len(layout.origin))) + 1
         self._total = np.zeros((2, width))
-        self._length = 0
+        self._scratch, self._length = Scratch.of(width), 0
         self.size = 0
         self.high, self.low = np.empty((2, 0, width))
         self.rows, self.positions = np.empty((2, 0), np.int64)
@@ -93,10 +93,12 @@ class RunningSums:
         edges = piece.edges(first=not self._length)
         lines = slice(self.size, self.size + len(edges))
         np.add(edges, self._length, out=self.rows[lines])
-        self.positions[lines] = piece.starts if len(edges) == len(piece.starts) else piece.starts[edges]
+        self.positions[lines] = (
+            piece.starts if len(edges) == len(piece.starts) else piece.starts[edges]
+        )
         accumulate(
             piece.values, piece.covariates, piece.weights, edges, self._length, self.layout,
-            Scratch.of(self.high.shape[1]), self._total, self.high[self.size :], self.low[self.size :],
+            self._scratch, self._total, self.high[self.size :], self.low[self.size :],
         )  # fmt: skip
         self.size += len(edges)
         self._length += len(piece.values)

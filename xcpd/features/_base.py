@@ -57,7 +57,9 @@ class Grid(NamedTuple):
                 high = min(recording.stop, int(starts[-1]) - lead + 2 * window)
                 yield compute(recording.read(low, high), starts - lead - low), starts
 
-        return replace(omit(rows, replace(recording, channels=channels, complete=False), jump), step=step)
+        return replace(
+            omit(rows, replace(recording, channels=channels, complete=False), jump), step=step
+        )
 
 
 @dataclass(frozen=True)

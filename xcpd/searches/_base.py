@@ -94,7 +94,7 @@ class Problem:
         return Partition(
             rows[inner],
             positions[inner],
-            float(costs.sum()) + constant,
+            total(costs) + constant,
             costs,
             gains,
             rounding,
@@ -194,6 +194,11 @@ def appraise(table: Table, edges: Ints) -> tuple[Floats, Floats]:
     both = segment_costs(table, np.repeat(edges[:-1], 2)[:-1], np.repeat(edges[1:], 2)[1:])
     costs, merged = both[::2], both[1::2]
     return costs, merged - costs[:-1] - costs[1:]
+
+
+def total(costs: Floats) -> float:
+    """Added in order, as a compiled loop would."""
+    return float(costs.cumsum()[-1])
 
 
 @kernel

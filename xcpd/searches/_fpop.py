@@ -65,7 +65,7 @@ class Intervals(Frontier):
             self._owners, self._ends = np.tile(self._owners, 2), np.tile(self._ends, 2)
         intervals = self._owners, self._ends, self._line, self._count
         self._line, self._count = _advance(
-            table, rows, self.state, self._rules, *intervals, stop, effort
+            table, rows, self.state, self.rules, *intervals, stop, effort
         )
 
 

@@ -17,22 +17,23 @@ _SLICE = 1 << 21  # edges, between which pages that were read from disk are rele
 
 
 class Frontier:
-    BYTES_PER_EDGE = 3 * 8 + 4 * 8 * 2 // LEAF
+    BYTES_PER_EDGE = 3 * 8 + 5 * 8 * 2 // LEAF
 
     def __init__(self, problem: Problem, penalty: float) -> None:
         cost, signal = problem.cost, problem.signal
-        self.buffers = Buffers(signal.workspace)
+        self.buffers, self._pace = Buffers(signal.workspace), Pace()
         lag = cost._lag(signal.channels)
         rising = cost._prunable and cost._never_negative and problem.length_prior is None
-        self._rules = Rules(float(penalty), problem.min_size, lag, cost._prunable, rising)
+        self.rules = Rules(float(penalty), problem.min_size, lag, cost._prunable, rising)
         self._length_prior = problem.length_prior
-        floats, ints = np.empty(0), np.empty(0, np.int64)
-        roots, spans = np.zeros((2, _tree.MAX_ROOTS), np.int64)
         marks = np.zeros(_tree.MARKS, np.int64)
         marks[_tree.NEXT] = 1
         self.state = State(
-            np.zeros(1), np.zeros(1), np.zeros(1, np.int64),
-            floats, ints, floats, ints, roots, spans, marks, np.full(2, -np.inf), np.empty(64),
+            entry=np.zeros(1), optimum=np.zeros(1), previous=np.zeros(1, np.int64),
+            floor=np.empty(0), anchor=np.empty(0, np.int64), seen=np.empty(0),
+            failures=np.empty(0, np.int64), dead_from=np.empty(0, np.int64),
+            roots=np.zeros(_tree.MAX_ROOTS, np.int64), spans=np.zeros(_tree.MAX_ROOTS, np.int64),
+            marks=marks, rivals=np.full(2, -np.inf), pending=np.empty(64),
         )  # fmt: skip
 
     @property
@@ -44,8 +45,7 @@ class Frontier:
         return int(self.state.marks[_tree.EVALUATIONS])
 
     def grown(self) -> list[Any]:
-        state = self.state
-        return [state.entry, state.previous, state.floor, state.anchor, state.seen, state.dead_from]
+        return [self.state.entry, *self.state[2 : State._fields.index("roots")]]
 
     def reserve(self, capacity: int, discard: int = 0) -> None:
         """Make room for so many edges, after dropping the first `discard`, a multiple of LEAF."""
@@ -55,11 +55,12 @@ class Frontier:
         moved = self.buffers.moved
         self.state = state._replace(
             entry=moved(state.entry, *edges),
-            optimum=np.empty(capacity) if self._rules.penalty == np.inf else state.optimum,
+            optimum=np.empty(capacity) if self.rules.penalty == np.inf else state.optimum,
             previous=moved(state.previous, *edges, minus=discard),
             floor=moved(state.floor, *nodes),
             anchor=moved(state.anchor, *nodes, minus=discard),
             seen=moved(state.seen, *nodes),
+            failures=moved(state.failures, *nodes),
             dead_from=moved(state.dead_from, *nodes),
         )
         marks[[_tree.NEXT, _tree.ADMITTED, _tree.TAIL, _tree.WINNER, _tree.LOOKED]] -= discard
@@ -69,13 +70,14 @@ class Frontier:
         """Solve the edges before `stop`. Segments follow each other, or else these `entries`."""
         if entries is not None:
             self.state.entry[:stop] = entries
-        table, pace = with_length_prior(table, rows, self._length_prior), Pace()
+        table = with_length_prior(table, rows, self._length_prior)
+        self._pace.resume()
         while self.solved < stop:
-            self._step(table, rows, stop, pace.effort())
+            self._step(table, rows, stop, self._pace.effort())
             self.buffers.release()
 
     def _step(self, table: Table, rows: Ints, stop: int, effort: int) -> None:
-        _tree.advance(table, rows, self.state, self._rules, stop, effort)
+        _tree.advance(table, rows, self.state, self.rules, stop, effort)
 
     def oldest_candidate(self) -> int:
         return int(_tree.oldest_candidate(self.state, self.state.marks[_tree.WINNER]))

@@ -5,7 +5,7 @@ import numpy as np
 from xcpd._core.signal import Piece
 from xcpd._core.types import Floats, Ints
 from xcpd.costs._base import RunningCost
-from xcpd.searches._base import Partition, Problem, appraise
+from xcpd.searches._base import Partition, Problem, appraise, total
 from xcpd.searches._frontier import Frontier
 from xcpd.searches._tree import LEAF
 
@@ -49,10 +49,12 @@ class Sweep:
         frontier.advance(sums.table(), sums.rows, sums.size)
         self._finalise(sums.size - 1)
         high, low, rows, positions = self._take()
-        frontier.buffers.recycle([sums.high, sums.low, sums.rows, sums.positions, *frontier.grown()])
+        frontier.buffers.recycle(
+            [sums.high, sums.low, sums.rows, sums.positions, *frontier.grown()]
+        )
         costs, gains = appraise(sums.table(high, low), np.arange(len(rows)))
         return Partition(
-            rows[1:-1], positions[1:-1], float(costs.sum()) + sums.constant(), costs, gains,
+            rows[1:-1], positions[1:-1], total(costs) + sums.constant(), costs, gains,
             sums.rounding(), frontier.evaluations,
         )  # fmt: skip
 

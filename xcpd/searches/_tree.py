@@ -13,16 +13,26 @@ more, the rivals; while its bound holds, the trees are not touched. docs/search.
 import math
 from typing import NamedTuple
 
-from xcpd._core.jit import Table, focus, inline, kernel, least_growth, natural, rarely, segment_cost, subroutine
+from xcpd._core.jit import (
+    Table,
+    focus,
+    inline,
+    kernel,
+    least_growth,
+    natural,
+    rarely,
+    segment_cost,
+    subroutine,
+)
 from xcpd._core.types import Floats, Ints
 
-LEAF = 4
+LEAF = 8
 """Candidates in a leaf. Nodes are numbered in order: leaf i is node 2i, and a node that spans w
 leaves has its children w / 2 to either side. So the trees can grow at one end and be cut at the
 other."""
 MAX_ROOTS = 192
 NEVER = 1 << 62
-_MARGIN = 0.5
+_FAILURE = 32  # about how many evaluations it takes to open a node and find nothing
 
 # The entries of `State.marks`.
 NEXT = 0  # the next edge to solve
@@ -40,7 +50,7 @@ NEWCOMERS = 1  # the least entry of the candidates admitted since
 
 class Rules(NamedTuple):
     penalty: float
-    """``entry[t]`` is the optimum at t plus this. For a layer of `opt` it is inf, and they are given."""
+    """``entry[t]`` is the optimum at t plus this. For a layer of `opt`, inf: they are given."""
     min_size: int
     lag: int
     prune: bool
@@ -57,6 +67,7 @@ class State(NamedTuple):
     floor: Floats
     anchor: Ints
     seen: Floats  # its latest bound, while it is a root
+    failures: Ints  # of its bound, since it was last scanned
     dead_from: Ints  # the row from which none of its candidates can win
     # For each tree, oldest first:
     roots: Ints
@@ -95,7 +106,7 @@ def advance(table: Table, rows: Ints, state: State, rules: Rules, stop: int, eff
             spent += 1
             holds = rules.rising and best <= newcomers
             if holds and best > floor:
-                holds = looked < t and rows[t] - rows[looked] >= rules.lag
+                holds = looked < t and rows[t] - rows[natural(looked)] >= rules.lag
                 holds = holds and best <= floor + least_growth(table, looked, t)
                 spent += 1
             if not holds:
@@ -124,13 +135,18 @@ def _look(
 ) -> _Lead:
     while rules.prune and admitted - state.marks[TAIL] >= LEAF:
         _close_leaf(state, t, rows[t])
+    # A bound that only just holds would call for another look at once, so it is renewed or opened.
+    # The margins are shares of the penalty, but stay below what the winner's cost gains in a sample.
+    room = _limit(state, rules, t, lead.best) - lead.best
+    growth = (lead.best - state.entry[lead.winner]) / (rows[t] - rows[lead.winner])
+    margin = (
+        min(0.03 * room, growth / 2) if rules.rising and room > 0 and growth < math.inf else 0.0
+    )
     lead = _scan(table, state.entry, state.marks[TAIL], admitted, t, lead)[0]
     for tree in range(state.marks[ROOTS] - 1, -1, -1):
-        root = state.roots[tree]
-        # A bound that only just holds is renewed, or it would call for another look at once.
-        margin = max(0.0, _limit(state, rules, t, lead.best) - lead.best) * _MARGIN
-        if not (rules.rising and state.seen[root] >= lead.best + margin):
-            lead, state.seen[root] = _visit(table, rows, state, rules, tree, t, lead)
+        root = natural(state.roots[tree])
+        if not (rules.rising and state.seen[root] >= lead.best + 7 * margin):
+            lead, state.seen[root] = _visit(table, rows, state, rules, tree, t, lead, margin)
         else:
             lead = _bounded(lead, state.seen[root], 0)
     return lead
@@ -159,7 +175,14 @@ def _scan(
 
 @inline
 def _visit(
-    table: Table, rows: Ints, state: State, rules: Rules, tree: int, t: int, lead: _Lead
+    table: Table,
+    rows: Ints,
+    state: State,
+    rules: Rules,
+    tree: int,
+    t: int,
+    lead: _Lead,
+    margin: float,
 ) -> tuple[_Lead, float]:
     """Walk one tree, opening only the nodes whose bound beats the best so far."""
     node, span = state.roots[tree], state.spans[tree]
@@ -169,17 +192,22 @@ def _visit(
         if rows[t] < state.dead_from[node]:
             bound = -math.inf
             has_winner = abs(lead.winner // LEAF * 2 - node) < span
+            bar = lead.best + margin
             ripe = rows[t] - rows[natural(state.anchor[node])] >= rules.lag
             if ripe and not has_winner and state.floor[node] > bound:
                 bound = state.floor[node] + least_growth(table, state.anchor[node], t)
-                lead = _bounded(lead, bound if bound >= lead.best else math.inf, 1)
-            if bound < lead.best and span > 1:
+                lead = _bounded(lead, bound if bound >= bar else math.inf, 1)
+                if bound < bar:
+                    state.failures[node] += 1
+            # Each level that a floor passes through loosens it. Once failing has cost a node as
+            # much as a plain scan would, it gets one, and an exact floor.
+            if bound < bar and span > 1 and state.failures[node] * _FAILURE < span * LEAF:
                 span >>= 1
                 node, depth, turns = node - span, depth + 1, turns << 1
                 continue
-            if bound < lead.best:
-                first = node // 2 * LEAF
-                lead, bound = _scan(table, state.entry, first, first + LEAF, t, lead)
+            if bound < bar:
+                first, state.failures[node] = (node + 1 - span) // 2 * LEAF, 0
+                lead, bound = _scan(table, state.entry, first, first + span * LEAF, t, lead)
                 _anchor(rows, state, rules, node, t, bound)
             _condemn(rows, state, rules, node, t, bound, lead.best)
         while turns & 1:
@@ -214,7 +242,7 @@ def _condemn(
         state.dead_from[node] = min(state.dead_from[node], rows[t] + rules.min_size)
 
 
-@subroutine
+@inline
 def _close_leaf(state: State, t: int, row: int) -> None:
     roots, spans, dead_from = state.roots, state.spans, state.dead_from
     count = state.marks[ROOTS]
@@ -222,7 +250,7 @@ def _close_leaf(state: State, t: int, row: int) -> None:
     state.marks[TAIL] += LEAF
     while True:  # merge equal trees like a carry, but leave the oldest a leaf
         state.floor[node] = state.seen[node] = -math.inf
-        state.anchor[node], dead_from[node] = t, NEVER
+        state.anchor[node], state.failures[node], dead_from[node] = t, 0, NEVER
         if count < 2 or spans[count - 1] != span:
             break
         count, node, span = count - 1, node - span, 2 * span

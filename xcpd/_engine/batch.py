@@ -1,0 +1,146 @@
+"""Many series in one compiled loop. On short ones, Python's overhead would outweigh the search.
+
+It is for `l2` with a number as the penalty, and calls the same kernels as the general path, so the
+answers are the same bit for bit. A series that is in any way unusual is left to that path.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xcpd._core import double_double as dd
+from xcpd._core.jit import inline, kernel, segment_cost
+from xcpd._core.signal import Piece, Signal
+from xcpd._core.types import Floats, Ints
+from xcpd._engine.settings import Constraint, Settings
+from xcpd.costs import L2
+from xcpd.costs._sums import Layout, Scratch, accumulate
+from xcpd.searches import Pelt
+from xcpd.searches._base import Problem
+from xcpd.searches._frontier import Frontier
+from xcpd.searches._tree import NEXT, Rules, State, advance
+
+_LONGEST = 1 << 17  # the loop holds a whole series, and does not hear Ctrl-C within it
+FEWEST = 64
+"""Series in an archive, below which it is not worth compiling."""
+
+
+class Answers(NamedTuple):
+    counts: Ints
+    """-1 for a series that was left."""
+    lengths: Ints
+    """Before the padding."""
+    costs: Floats
+    breakpoints: Ints
+    gains: Floats
+
+
+def applies(settings: Settings, constraint: Constraint, series: int, length: int) -> bool:
+    plain = settings.scale, settings.features, settings.evidence, settings.extras, settings.jump
+    return (
+        (type(settings.cost), type(settings.search), plain) == (L2, Pelt, (None, None, None, 0, 1))
+        and settings.missing != "raise"
+        and isinstance(constraint.value, float)
+        and constraint.kind == "penalty"
+        and series >= FEWEST
+        and 0 < length <= _LONGEST
+    )
+
+
+def segment_many(slabs: Iterable[Floats], settings: Settings, penalty: float) -> Answers:
+    """Each slab is ``(series, samples, channels)``."""
+    parts, buffers = [], None
+    for values in slabs:
+        series, length, channels = values.shape
+        if buffers is None:
+            rows, nothing = np.arange(length + 1), np.empty((length, 0))
+            signal = Signal(list, 0, channels).holding(
+                [Piece(values[0], rows, rows, nothing, nothing)]
+            )
+            problem = Problem(signal, settings.cost, settings.min_rows(signal))
+            sums, frontier = L2()._sums(signal), Frontier(problem, penalty)
+            sums.reserve(frontier.buffers, length + 1)
+            frontier.reserve(length + 1)
+            width, most = sums.high.shape[1], series * (length // problem.min_size)
+            buffers = (
+                nothing,
+                rows,
+                sums.layout,
+                Scratch.of(width),
+                np.empty((2, width)),
+                sums.table(),
+            )
+            breakpoints, gains = np.empty(most, np.int64), np.empty(most)
+        counts, lengths = np.full((2, series), -1)
+        answers = Answers(counts, lengths, np.zeros(series), breakpoints, gains)
+        found = _each(values, *buffers, frontier.state, frontier.rules, answers)
+        parts.append((*answers[:3], breakpoints[:found].copy(), gains[:found].copy()))
+    frontier.buffers.recycle([sums.high, sums.low, sums.rows, sums.positions, *frontier.grown()])
+    return Answers(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+@kernel
+def _each(
+    values: Floats, nothing: Floats, rows: Ints, layout: Layout, scratch: Scratch, total: Floats,
+    table: Any, state: State, rules: Rules, answers: Answers,
+) -> int:  # fmt: skip
+    found = 0
+    for i in range(len(values)):
+        n = _unpadded(values[i])
+        if n < rules.min_size:
+            continue
+        for column in range(total.shape[1]):
+            total[0, column] = total[1, column] = 0.0
+        for j in range(values.shape[2]):
+            layout.origin[j] = values[i, 0, j]
+        accumulate(
+            values[i, :n],
+            nothing,
+            nothing,
+            rows[:n],
+            0,
+            layout,
+            scratch,
+            total,
+            table.high,
+            table.low,
+        )
+        if not dd.RESOLUTION * total[0, -1] < min(rules.penalty / 16, 1e200):
+            continue  # also if it has a gap or an infinity
+        for column in range(total.shape[1]):
+            table.high[n, column], table.low[n, column] = dd.exact_sum(
+                total[0, column], total[1, column]
+            )
+        for mark in range(len(state.marks)):
+            state.marks[mark] = mark == NEXT
+        state.entry[0], state.rivals[0], state.rivals[1] = 0.0, -math.inf, -math.inf
+        advance(table, rows, state, rules, n + 1, 1 << 62)
+
+        count, edge = 0, state.previous[n]
+        while edge > 0:
+            count, edge = count + 1, state.previous[edge]
+        edge = n
+        for k in range(count - 1, -1, -1):
+            edge = answers.breakpoints[found + k] = state.previous[edge]
+        before = start = 0
+        left = 0.0
+        for k in range(count + 1):
+            stop = answers.breakpoints[found + k] if k < count else n
+            right = segment_cost(table, start, stop)
+            answers.costs[i] += right
+            if k:
+                answers.gains[found + k - 1] = segment_cost(table, before, stop) - left - right
+            before, start, left = start, stop, right
+        answers.counts[i], answers.lengths[i], found = count, n, found + count
+    return found
+
+
+@inline
+def _unpadded(values: Floats) -> int:
+    for n in range(len(values), 0, -1):
+        for j in range(values.shape[1]):
+            if not math.isnan(values[n - 1, j]):
+                return n
+    return 0
