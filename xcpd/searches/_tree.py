@@ -45,7 +45,7 @@ EVALUATIONS = 6
 MARKS = 7
 # The entries of `State.rivals`.
 FLOOR = 0
-NEWCOMERS = 1  # the least entry of the candidates admitted since
+NEWCOMERS = 1  # a bound on the candidates that are in no leaf yet
 
 
 class Rules(NamedTuple):
@@ -110,10 +110,11 @@ def advance(table: Table, rows: Ints, state: State, rules: Rules, stop: int, eff
                 holds = holds and best <= floor + least_growth(table, looked, t)
                 spent += 1
             if not holds:
-                best, winner, floor, spent = _look(
-                    table, rows, state, rules, admitted, t, _Lead(best, winner, math.inf, spent)
-                )
-                looked, newcomers = t, math.inf
+                lead = _Lead(best, winner, math.inf, spent)
+                if not rules.rising or best > newcomers:
+                    lead, newcomers = _take_in(table, rows, state, rules, admitted, t, lead)
+                best, winner, floor, spent = _look(table, rows, state, rules, t, lead)
+                looked = t
                 if needs_rebase(entry[winner], rules):
                     _rebase(state, winner, t)
                     newcomers = -math.inf
@@ -130,19 +131,24 @@ def advance(table: Table, rows: Ints, state: State, rules: Rules, stop: int, eff
 
 
 @inline
-def _look(
+def _take_in(
     table: Table, rows: Ints, state: State, rules: Rules, admitted: int, t: int, lead: _Lead
-) -> _Lead:
+) -> tuple[_Lead, float]:
+    """Put the newcomers in leaves. Those left over are evaluated, and their least is returned."""
     while rules.prune and admitted - state.marks[TAIL] >= LEAF:
         _close_leaf(state, t, rows[t])
+    return _scan(table, state.entry, state.marks[TAIL], admitted, t, lead)
+
+
+@inline
+def _look(table: Table, rows: Ints, state: State, rules: Rules, t: int, lead: _Lead) -> _Lead:
     # A bound that only just holds would call for another look at once, so it is renewed or opened.
-    # The margins are shares of the penalty, but stay below what the winner's cost gains in a sample.
+    # The margins are shares of the penalty, but stay near the winner's cost for one sample.
     room = _limit(state, rules, t, lead.best) - lead.best
     growth = (lead.best - state.entry[lead.winner]) / (rows[t] - rows[lead.winner])
     margin = (
         min(0.03 * room, growth / 2) if rules.rising and room > 0 and growth < math.inf else 0.0
     )
-    lead = _scan(table, state.entry, state.marks[TAIL], admitted, t, lead)[0]
     for tree in range(state.marks[ROOTS] - 1, -1, -1):
         root = natural(state.roots[tree])
         if not (rules.rising and state.seen[root] >= lead.best + 7 * margin):
