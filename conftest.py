@@ -1,5 +1,6 @@
 """The test run's options, and what the examples in docstrings may take for granted."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,8 @@ import pytest
 import xarray as xr
 
 import xcpd
+
+os.environ["MPLBACKEND"] = "agg"
 
 
 @pytest.fixture(autouse=True)

@@ -1,34 +1,36 @@
-"""Set up a virtual environment in .venv, and run something in it. It needs only Python.
+"""Set up a virtual environment in .venv, and run something in it. It needs only Python 3.11+.
 
 python run.py demo     segment a small generated archive, and print its breakpoints
 python run.py test     run the tests; further arguments go to pytest
-python run.py lint     run ruff and mypy
+python run.py lint     run ruff and mypy, check the layers, and build the manual into site/
+python run.py lowest   run the tests with the oldest dependencies that are declared, in .venv-lowest
 """
 
 import hashlib
 import os
 import subprocess
 import sys
+import tomllib
 import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
-PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 
 # For each job: the extra that it needs, and its commands.
 JOBS = {
-    "demo": ("", [["examples/gait_archive.py"]]),
-    "test": ("[test]", [["-m", "pytest", "-n", "2"]]),
+    "demo": ("", ["xcpd demo"]),
+    "test": ("[test]", ["pytest -n 2"]),
     "lint": (
         "[lint]",
-        [["-m", "ruff", "check"], ["-m", "ruff", "format", "--check"], ["-m", "mypy"]],
+        ["ruff check", "ruff format --check", "mypy", "lint-imports", "mkdocs build --strict"],
     ),
 }
 
 
-def run(*arguments: str) -> None:
-    if status := subprocess.run([PYTHON, *arguments], cwd=ROOT).returncode:
+def run(program: str | Path, *arguments: str) -> None:
+    if status := subprocess.run([PROGRAMS / program, *arguments], cwd=ROOT).returncode:
         sys.exit(status)
 
 
@@ -39,19 +41,28 @@ def install(extra: str) -> None:
         return
     print(f"Installing xcpd{extra} into {ENVIRONMENT}", flush=True)
     venv.create(ENVIRONMENT, with_pip=True)
-    run("-m", "pip", "install", "--quiet", "--editable", f".{extra}")
+    run("python", "-m", "pip", "install", "--quiet", "--editable", f".{extra}")
     stamp.touch()
 
 
+def lowest(*arguments: str) -> None:
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    programs = ROOT / ".venv-lowest" / PROGRAMS.name
+    venv.create(programs.parent, with_pip=True)
+    pins = [requirement.replace(">=", "==") for requirement in declared]
+    run(programs / "python", "-m", "pip", "install", "--quiet", "--editable", ".[test]", *pins)
+    run(programs / "pytest", "-n", "2", *arguments)
+
+
 def main(job: str = "", *arguments: str) -> None:
+    if job == "lowest":
+        return lowest(*arguments)
     if job not in JOBS:
         sys.exit(__doc__)
-    if sys.version_info < (3, 11):  # noqa: UP036 (this runs before pip can check it)
-        sys.exit("xcpd needs Python 3.11 or later")
     extra, commands = JOBS[job]
     install(extra)
     for command in commands:
-        run(*command, *arguments)
+        run(*command.split(), *arguments)
 
 
 if __name__ == "__main__":

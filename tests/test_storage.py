@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -213,7 +214,7 @@ def test_what_cannot_be_stored_is_refused_before_any_write(tmp_path, change, mes
 def test_what_cannot_be_opened(raw):
     with pytest.raises(FileNotFoundError, match="no result in"):
         xcpd.open_segmentation(raw)
-    with pytest.raises(FileNotFoundError, match="no result in"):
+    with pytest.raises(FileNotFoundError, match="no store at"):
         xcpd.open_segmentation(raw / "nowhere")
     assert not (raw / "nowhere").exists()
     with pytest.raises(ValueError, match="not written by"):
@@ -261,3 +262,21 @@ def test_a_raw_variable_named_segment_is_kept(tmp_path):
     archive.to_zarr(tmp_path)
     with pytest.raises(FileExistsError, match="its own 'segment'"):
         archive.cpd.segment().cpd.to_zarr(tmp_path, attach=True, overwrite=True)
+
+
+def test_a_result_in_format_1_opens_whole(zarr_format):
+    opened = xcpd.open_segmentation(
+        Path(__file__).with_name("stored") / f"format1-zarr{zarr_format}.zip"
+    )
+    assert opened.xcpd_format_version == 1
+    assert opened.trial.values.tolist() == ["a", "é"]
+    assert opened.segment.values.tolist() == [[0, 0, 1, 1, -1], [-1] * 5]
+    assert opened.breakpoint_index.values.tolist() == [[2], [-1]]
+    assert opened.breakpoint_time.values[0, 0] == pd.Timestamp(
+        "2024-05-01 02:00", tz="Europe/Paris"
+    )
+    assert (opened.status.values.tolist(), opened.n_samples.values.tolist()) == ([0, 1], [4, 0])
+    np.testing.assert_array_equal(
+        [opened.gain[:, 0], opened.cost, opened.penalty], [[25, np.nan], [0, np.nan], [1, np.nan]]
+    )
+    assert opened.cpd.to_dataframe().duration.tolist() == [pd.Timedelta("2h")] * 2

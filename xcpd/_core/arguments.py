@@ -4,7 +4,7 @@ import datetime
 import difflib
 import math
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -22,6 +22,12 @@ def nearest(given: object, valid: Iterable[object]) -> str:
     close = difflib.get_close_matches(str(given).lower(), names, n=1)
     guess = f"did you mean {close[0]!r}? " if close else ""
     return f"{guess}Choose from {', '.join(map(repr, names)) or 'nothing'}"
+
+
+def as_names(given: Any) -> tuple[Hashable, ...]:
+    """From one name or several."""
+    names = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
+    return tuple(dict.fromkeys(n.item() if isinstance(n, np.generic) else n for n in names))
 
 
 def choice(name: str, given: Any, valid: Iterable[Any]) -> Any:

@@ -12,9 +12,9 @@ from xcpd._core.types import Ints
 from xcpd._engine.learning import Example, best_metric, best_penalty
 from xcpd._engine.pipeline import explained
 from xcpd._engine.settings import Settings
-from xcpd._labelled.known import as_breakpoints, per_series_lists
-from xcpd._labelled.roles import labelled
+from xcpd._labelled.known import as_breakpoints, with_truth
 from xcpd._labelled.segment import Options, refuse, request
+from xcpd._labelled.variables import labelled
 from xcpd._parallel.graph import block_in_memory
 from xcpd.costs import Mahalanobis
 from xcpd.metrics import covering
@@ -94,23 +94,19 @@ def _examples(
     obj: Any, truth: Any, dim: Hashable, options: dict[str, Any]
 ) -> tuple[list[Example], Settings]:
     if isinstance(obj, xr.Dataset | xr.DataArray):
-        lists = per_series_lists(truth, request(obj, dim, options).roles.series_dims, obj)
-        obj = obj.sel(
-            {d: lists.indexes[d] for d in lists.dims if d in lists.indexes and d in obj.indexes}
-        )
-        parts = [(obj, lists)]
+        parts = [with_truth(obj, truth, request(obj, dim, options).roles.series_dims)]
     else:
         if isinstance(obj, np.ndarray) and obj.ndim < 3 and all(np.ndim(b) == 0 for b in truth):
             obj, truth = [obj], [truth]
         if len(obj) != len(truth):
             raise ValueError(f"there are {len(obj)} series, but {len(truth)} lists of breakpoints")
         signals = [labelled(series, dim) for series in obj]
-        parts = [(s, per_series_lists(b, (), s)) for s, b in zip(signals, truth, strict=True)]
+        parts = [with_truth(s, b, ()) for s, b in zip(signals, truth, strict=True)]
     examples, settings = [], set()
     for part, lists in parts:
         asked = request(part, dim, options)
         settings.add(asked.settings)
-        known = lists.transpose(*asked.roles.series_dims).values
+        known = lists.values
         recording: Recording
         for series, recording in block_in_memory(asked.archive).recordings(asked.layout.workspace):
             if known[series].breakpoints is not None:

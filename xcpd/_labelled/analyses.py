@@ -14,8 +14,8 @@ from xcpd._engine import analyses
 from xcpd._engine.demand import Extra
 from xcpd._labelled import result
 from xcpd._labelled.result import BREAKPOINT
-from xcpd._labelled.roles import labelled
 from xcpd._labelled.segment import Options, refuse, request
+from xcpd._labelled.variables import labelled
 from xcpd._parallel import outputs
 from xcpd._parallel.tables import Analysis
 from xcpd.costs import Linear

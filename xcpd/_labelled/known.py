@@ -46,8 +46,11 @@ class _Listed:
     breakpoints: NDArray[Any] | None
 
 
-def per_series_lists(truth: Any, series_dims: Collection[Hashable], obj: Any) -> xr.DataArray:
-    """In memory, an object with `breakpoints` for each series; those are None if it failed."""
+def with_truth(obj: Any, truth: Any, series_dims: Collection[Hashable]) -> tuple[Any, xr.DataArray]:
+    """The series that have a truth, and for each an object whose `breakpoints` are that.
+
+    Those are None for a series that failed in a result.
+    """
     if isinstance(truth, xr.Dataset):
         lists = limits(truth).compute()
         boxes = np.empty(lists.shape, object)
@@ -71,7 +74,9 @@ def per_series_lists(truth: Any, series_dims: Collection[Hashable], obj: Any) ->
                 f"there are {obj.sizes[dim]} series along {dim!r}, but {lists.sizes[dim]} lists of "
                 "breakpoints; select those series, or label both with a coordinate"
             )
-    return lists
+    labels = {d: lists.indexes[d] for d in lists.dims if d in lists.indexes and d in obj.indexes}
+    differing = {d: index for d, index in labels.items() if not index.equals(obj.indexes[d])}
+    return obj.sel(differing), lists.transpose(*series_dims)
 
 
 def _padded(lists: Any, series_dims: tuple[Hashable, ...]) -> xr.DataArray:

@@ -86,10 +86,12 @@ class Request:
             _staging(given["staging"]), layout,
         )  # fmt: skip
 
-    def run(self, work: graph.Work) -> Any:
+    def run(self, work: graph.Work, values: Any = None) -> Any:
+        """`values`, one for each series, take the place of the constraint's."""
+        values = self.values if values is None else values
         if self.archive.lazy:
-            return graph.run_lazily(work, self.archive, self.layout, self.values, self.staging)
-        return graph.run_now(work, self.archive, self.layout, self.values)
+            return graph.run_lazily(work, self.archive, self.layout, values, self.staging)
+        return graph.run_now(work, self.archive, self.layout, values)
 
     def job(self) -> Job:
         width = self.width if self.archive.lazy else None
@@ -100,7 +102,9 @@ class Request:
         )
 
     def segment(self) -> xr.Dataset:
-        found = self.run(self.job())
+        return self.assemble(self.run(self.job()))
+
+    def assemble(self, found: Any) -> xr.Dataset:
         width = self.width if self.archive.lazy else int(found.n_breakpoints.max(initial=0))
         dataset = result.assemble(
             found,
@@ -141,6 +145,7 @@ class Request:
         roles, (kind, value) = self.roles, self.constraint
         settings = {
             "dim": str(roles.dim),
+            "series_dims": list(map(str, roles.series_dims)),
             "channel_dims": list(map(str, roles.channel_dims)),
             "variables": None
             if isinstance(roles.obj, xr.DataArray)

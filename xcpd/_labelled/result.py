@@ -9,7 +9,8 @@ import xarray as xr
 
 from xcpd._core.errors import Status
 from xcpd._labelled.axis import Axis
-from xcpd._labelled.roles import LABELS_MARK, Roles
+from xcpd._labelled.roles import Roles
+from xcpd._labelled.variables import LABELS_MARK
 from xcpd._parallel import outputs
 from xcpd._version import __version__
 
@@ -127,3 +128,9 @@ def cut_dim(result: Any) -> Hashable:
         )
     dim: Hashable = json.loads(result.attrs["xcpd_settings"])["dim"]
     return dim
+
+
+def count_by_status(status: xr.DataArray) -> str:
+    counts = np.bincount(status.values.ravel(), minlength=len(Status))
+    parts = [f"{counts[flag]:,} {flag.name.lower()}" for flag in Status if counts[flag] or not flag]
+    return f"{status.size:,} series: {', '.join(parts)}"

@@ -1,7 +1,8 @@
-"""Which variables are segmented, and what each of their dimensions is for."""
+"""What each dimension is for, and the arrays that follow from it."""
 
 import itertools
-from collections.abc import Hashable, Iterable, Mapping
+import warnings
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,17 +10,13 @@ import numpy as np
 import xarray as xr
 
 from xcpd._core import arguments
-from xcpd._core.arguments import nearest, require_real
-from xcpd._engine.detect import as_series
+from xcpd._core.arguments import as_names, nearest, require_real
 from xcpd._engine.settings import as_cost
+from xcpd._labelled.variables import choose_variables, unpacked, with_covariates
 from xcpd._parallel.archive import Archive
 from xcpd.costs._linear import WithCovariates
 
-Names = Hashable | Iterable[Hashable] | None
-
-LABELS_MARK = "xcpd_labels"
-"""The attribute by which segment labels are known, so that they are not taken for a channel."""
-_PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
+_CHANNEL_WORDS = ("axis", "axes", "xyz", "component", "components", "channel", "channels", "chan")
 
 
 @dataclass(frozen=True)
@@ -40,24 +37,32 @@ class Roles:
         if not isinstance(dim, Hashable) or dim not in obj.dims:
             raise ValueError(f"there is no dimension {dim!r}: {nearest(dim, obj.dims)}")
         channel_dims, weights = given["channel_dims"], given["weights"]
-        chosen = _choose(
+        chosen = choose_variables(
             obj, dim, given["variables"], weights if isinstance(weights, str) else None
         )
         cost = as_cost(given["cost"])
         if isinstance(cost, WithCovariates):
-            chosen = _with_covariates(obj, chosen, cost, ordered=given["variables"] is not None)
+            chosen = with_covariates(obj, chosen, cost, ordered=given["variables"] is not None)
         # The widest variable sets the order, since the order of a store's variables is arbitrary.
         widest = sorted(chosen.values(), key=lambda variable: -variable.ndim)
         others = list(dict.fromkeys(d for variable in widest for d in variable.dims if d != dim))
         joint = (
-            _as_tuple("channel" if "channel" in others else ())
+            as_names("channel" if "channel" in others else ())
             if channel_dims is None
-            else _as_tuple(channel_dims)
+            else as_names(channel_dims)
         )
         for name in joint:
             if name not in others:
                 raise ValueError(f"channel_dims cannot hold {name!r}: {nearest(name, others)}")
-        return cls(obj, chosen, dim, joint, tuple(d for d in others if d not in joint))
+        series = tuple(d for d in others if d not in joint)
+        for name in series if channel_dims is None else ():
+            if _looks_like_channels(obj, name):
+                warnings.warn(
+                    f"each {name!r} is taken for a series of its own; pass channel_dims="
+                    f"{[*joint, name]} to join them, or {list(joint)} if you mean it",
+                    stacklevel=4,
+                )
+        return cls(obj, chosen, dim, joint, series)
 
     def channel_labels(self) -> list[tuple[Hashable, ...]]:
         """For each channel, its variable's name if there is one, and its labels."""
@@ -78,13 +83,13 @@ class Roles:
             given = self.obj[arguments.choice("weights", given, known)]
         elif not isinstance(given, xr.DataArray):
             given = xr.DataArray(given, dims=[self.dim])
-        given = given.copy(data=_unpacked(given.variable).data)
+        given = given.copy(data=unpacked(given.variable).data)
         aligned = self.per_series("weights", given, (*self.series_dims, self.dim))
         return np.broadcast_to(aligned, (*aligned.shape[:-1], self.obj.sizes[self.dim]))
 
     def archive(self, extras: list[Any]) -> Archive:
         """`extras` are further columns, along the series and time."""
-        arrays = [self._arranged(_unpacked(variable)) for variable in self.variables.values()]
+        arrays = [self._arranged(unpacked(variable)) for variable in self.variables.values()]
         arrays += [extra[(None,) * (len(self.series_dims) + 1 - extra.ndim)] for extra in extras]
         indexes = self.obj.indexes
         names = tuple(
@@ -129,6 +134,13 @@ class Roles:
         return _ordered(variable, (*self.series_dims, self.dim, *channels))
 
 
+def _looks_like_channels(obj: xr.Dataset | xr.DataArray, dim: Hashable) -> bool:
+    if not 1 < obj.sizes[dim] <= 16:
+        return False
+    labels = {str(label).lower() for label in obj.get_index(dim)}
+    return str(dim).lower() in _CHANNEL_WORDS or labels <= {"x", "y", "z", "w"}
+
+
 def _ordered(variable: xr.Variable, dims: tuple[Hashable, ...]) -> Any:
     """The data, with a size of 1 along the dimensions that the variable lacks."""
     data = variable.data if variable.chunks is not None else variable.to_numpy()
@@ -137,79 +149,3 @@ def _ordered(variable: xr.Variable, dims: tuple[Hashable, ...]) -> Any:
     if len(axes) < len(dims):
         data = data[tuple(slice(None) if d in variable.dims else None for d in dims)]
     return data
-
-
-def _as_tuple(names: Any) -> tuple[Hashable, ...]:
-    single = isinstance(names, str) or not isinstance(names, Iterable)
-    return (names,) if single else tuple(dict.fromkeys(names))
-
-
-def _choose(
-    obj: xr.Dataset | xr.DataArray, dim: Hashable, names: Names, weights: str | None
-) -> dict[Hashable, xr.Variable]:
-    if isinstance(obj, xr.DataArray):
-        if names is not None:
-            raise TypeError("variables= chooses among the variables of a Dataset, not a DataArray")
-        chosen = {obj.name: obj.variable}
-    else:
-        along = {name: v.variable for name, v in obj.data_vars.items() if dim in v.dims}
-        if names is None:
-            # By name, so that the order in which a store lists them cannot change a rounding.
-            names = sorted(
-                (
-                    n
-                    for n, v in along.items()
-                    if v.dtype.kind in "biufc" and LABELS_MARK not in v.attrs and n != weights
-                ),
-                key=str,
-            )
-        for name in _as_tuple(names):
-            if name not in along:
-                raise ValueError(f"no variable {name!r} lies along {dim!r}: {nearest(name, along)}")
-        chosen = {name: along[name] for name in _as_tuple(names)}
-        if not chosen:
-            raise ValueError(f"there is no numeric variable along {dim!r} to segment")
-    for name, variable in chosen.items():
-        require_real(variable.dtype, "the array" if name is None else f"the variable {name!r}")
-    return chosen
-
-
-def _with_covariates(
-    obj: xr.Dataset | xr.DataArray,
-    chosen: dict[Hashable, xr.Variable],
-    cost: WithCovariates,
-    *,
-    ordered: bool,
-) -> dict[Hashable, xr.Variable]:
-    """Add the variables and coordinates that the cost names."""
-    named = [name for name in cost._covariate_names() if isinstance(name, str)]
-    by_place = cost.covariates is None or len(named) < len(cost._covariate_names())
-    if by_place and not ordered and len(chosen.keys() - named) > 1:
-        raise ValueError(
-            f"the cost {cost.name!r} cannot tell which of {list(chosen)} is the response; list "
-            "them with variables=, response first, or name the covariates"
-        )
-    known = {*getattr(obj, "data_vars", ()), *obj.coords}
-    added = {name: obj[name].variable for name in named if name in known}
-    for name, variable in added.items():
-        require_real(variable.dtype, f"the covariate {name!r}")
-        added[name] = variable.to_base_variable()
-    return chosen | added
-
-
-def labelled(array: Any, dim: Hashable) -> xr.DataArray:
-    """One plain series, as `detect` takes it."""
-    values, names, times = as_series(array)
-    coords = {} if times is None else {dim: times}
-    if all(names):
-        coords["channel"] = np.array([name for (name,) in names], object)
-    return xr.DataArray(values, coords, (dim, "channel"))
-
-
-def _unpacked(variable: xr.Variable) -> xr.Variable:
-    """Apply the packing and fill values that were left undecoded."""
-    attrs = {key: variable.attrs[key] for key in _PACKING if key in variable.attrs}
-    if not attrs:
-        return variable
-    packed = xr.Dataset({"xcpd values": xr.Variable(variable.dims, variable.data, attrs)})
-    return xr.decode_cf(packed)["xcpd values"].variable

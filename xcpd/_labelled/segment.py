@@ -12,7 +12,7 @@ from xcpd._core.arguments import Span, nearest
 from xcpd._engine.demand import TIME_LIMIT, Extra
 from xcpd._engine.settings import Missing, Scale
 from xcpd._labelled.request import Request
-from xcpd._labelled.roles import Names
+from xcpd._labelled.variables import Names
 from xcpd._parallel.plan import Plan
 from xcpd.costs import Cost
 from xcpd.features import Feature

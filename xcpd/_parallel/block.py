@@ -42,7 +42,7 @@ class Job:
         found = self._in_batches(block, workspace)
         left = map(tuple, np.argwhere(found.n_breakpoints < 0).tolist())
         status, outcomes = self.each(
-            segment_recording, self._excess, block, region, values, workspace, left
+            self._segment, self._excess, block, region, values, workspace, left
         )
         owners = [np.repeat(np.arange(status.size), found.n_breakpoints.ravel().clip(0))]
         lists = {name: [values] for name, values in found.lists.items()}
@@ -137,6 +137,9 @@ class Job:
         if problems:
             _warn(status, problems)
         return status, answers
+
+    def _segment(self, recording: Recording, settings: Settings, constraint: Constraint) -> Outcome:
+        return segment_recording(recording, settings, constraint)
 
     def _excess(self, outcome: Outcome) -> str | None:
         count = len(outcome.detection.breakpoints)

@@ -69,7 +69,10 @@ def run_lazily(
     ]
     inputs = [source.array for source in sources]
     if values is not None:
-        values = da.broadcast_to(da.asarray(values), archive.shape).rechunk(layout.chunks)
+        values = np.broadcast_to(values, archive.shape)
+        values = (da.rechunk if isinstance(values, da.Array) else da.from_array)(
+            values, layout.chunks
+        )
         inputs.append(values)
     folders = [fetcher and fetcher.folder for fetcher in fetchers]
     token = tokenize(work, inputs, layout, folders)

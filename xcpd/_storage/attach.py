@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from xcpd._labelled.roles import LABELS_MARK
+from xcpd._labelled.variables import LABELS_MARK
 from xcpd._storage import consolidated
 from xcpd._storage.group import ResultGroup
 from xcpd._storage.node import Node

@@ -34,7 +34,7 @@ def open_store(given: Any, storage_options: dict[str, Any] | None, *, writing: b
         # Absolute, because workers may have another working directory.
         path = os.path.abspath(os.path.expanduser(given.removeprefix("file://")))
         if not (writing or os.path.exists(path)):
-            raise FileNotFoundError(f"there is no result in {path}: it does not exist")
+            raise FileNotFoundError(f"there is no store at {path}")
         if os.path.isfile(path) and not writing:
             return sync(ZipStore.open(path, mode="r"))
         store = LocalStore(path, read_only=not writing)

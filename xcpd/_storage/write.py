@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import sys
 import uuid
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -11,12 +12,15 @@ from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
 
+from xcpd._labelled.result import count_by_status
+from xcpd._parallel.progress import compute_with_progress
 from xcpd._storage import consolidated
 from xcpd._storage.arrays import StoredArray, digest
 from xcpd._storage.attach import attach_labels, check_attachable
 from xcpd._storage.encoding import encode
 from xcpd._storage.group import COMPLETE, RECORD, WRITING, ResultGroup
 from xcpd._storage.node import Node, is_icechunk, open_store
+from xcpd._storage.read import open_segmentation
 from xcpd._storage.transaction import write_to_session
 
 
@@ -28,6 +32,7 @@ def to_zarr(
     resume: bool = False,
     *,
     compute: bool = True,
+    progress: bool = False,
     attach: bool = False,
     zarr_format: Literal[2, 3] | None = None,
     storage_options: dict[str, Any] | None = None,
@@ -52,6 +57,8 @@ def to_zarr(
         input's layout must be the same.
     compute : bool, default True
         If False, return a ``dask.delayed`` that does the writing.
+    progress : bool, default False
+        Show a progress bar on standard error, and then a count of the series by status.
     attach : bool, default False
         Also put ``segment`` among the raw variables, in the group above, if their coordinates
         agree. Appending to those along time then needs it to be removed first.
@@ -90,8 +97,10 @@ def to_zarr(
     chunks_written = _write(variables, arrays, ending)
     if not compute:
         return _then(chunks_written, ending)
-    chunks_written.compute()
+    compute_with_progress(chunks_written) if progress else chunks_written.compute()
     ending()
+    if progress and "status" in variables:
+        print(count_by_status(open_segmentation(top.node.store, group).status), file=sys.stderr)
     return None
 
 

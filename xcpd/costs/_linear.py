@@ -2,18 +2,11 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
-import numpy as np
-
-from xcpd._core.arguments import nearest
+from xcpd._core.arguments import as_names, nearest
 from xcpd.costs._base import Cost, Names
 from xcpd.costs._regression import Regression
-
-
-def _as_names(given: Any) -> tuple[Hashable, ...]:
-    names = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
-    return tuple(name.item() if isinstance(name, np.generic) else name for name in names)
 
 
 def _numbers(wanted: tuple[Hashable, ...], names: Names) -> tuple[int, ...]:
@@ -39,20 +32,20 @@ class WithCovariates(Cost):
     def __post_init__(self) -> None:
         self._set(intercept=bool(self.intercept))
         if self.covariates is not None:
-            self._set(covariates=_as_names(self.covariates))
+            self._set(covariates=as_names(self.covariates))
 
     @property
     def _ignores_offsets(self) -> bool:
         return self.intercept
 
     def _covariate_names(self) -> tuple[Hashable, ...]:
-        return () if self.covariates is None else _as_names(self.covariates)
+        return () if self.covariates is None else as_names(self.covariates)
 
     def _bound(self, names: Names, taken: tuple[int, ...] = ()) -> Self:
         if self.covariates is None:
             numbers = tuple(j for j in range(len(names)) if j not in taken)[1:]
         else:
-            numbers = _numbers(_as_names(self.covariates), names)
+            numbers = _numbers(as_names(self.covariates), names)
         if len({*numbers, *taken}) == len(names) or set(numbers) & set(taken):
             raise ValueError(
                 f"the cost {self.name!r} needs a channel that is not a covariate, and each "
@@ -94,17 +87,17 @@ class Linear(WithCovariates, Regression):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(shared=_as_names(self.shared))
+        self._set(shared=as_names(self.shared))
 
     @property
     def _looks_ahead(self) -> bool:
         return bool(self.shared)
 
     def _covariate_names(self) -> tuple[Hashable, ...]:
-        return super()._covariate_names() + _as_names(self.shared)
+        return super()._covariate_names() + as_names(self.shared)
 
     def _bound(self, names: Names, taken: tuple[int, ...] = ()) -> Self:
-        shared = _numbers(_as_names(self.shared), names)
+        shared = _numbers(as_names(self.shared), names)
         return replace(super()._bound(names, shared), shared=shared)
 
     def _regressors(self, channel: int) -> range:

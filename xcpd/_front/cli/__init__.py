@@ -1,0 +1,43 @@
+"""The ``xcpd`` command."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from xcpd._front.cli.parser import UsageError, build_parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Any failure is one line on standard error, and a status other than 0."""
+    debug = False
+    try:
+        options = vars(build_parser().parse_args(argv))
+        debug = options.pop("debug")
+        from xcpd._front.cli import commands  # after --help, which should be quick
+
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            getattr(commands, options.pop("command"))(**options)
+    except KeyboardInterrupt:
+        return _fail("interrupted; a write can be finished with --resume", 130)
+    except UsageError as error:
+        return _fail(f"{error}; see --help", 2)
+    except Exception as error:
+        if debug:
+            raise
+        expected = isinstance(error, ValueError | TypeError | OSError | ImportError | RuntimeError)
+        return _fail(str(error) if expected else f"{type(error).__name__}: {error}; see --debug", 1)
+    return 0
+
+
+def _fail(message: str, status: int) -> int:
+    for keyword in ("overwrite", "resume"):
+        message = message.replace(f"result.cpd.to_zarr(..., {keyword}=True)", f"{keyword}=True")
+        message = message.replace(f"{keyword}=True", f"--{keyword}")
+    print("xcpd: error:", *message.split(), file=sys.stderr)
+    return status
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print("xcpd: warning:", *str(message).split(), file=sys.stderr)

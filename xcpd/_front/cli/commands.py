@@ -1,0 +1,213 @@
+"""What each command does."""
+
+import ast
+import contextlib
+import os
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import dask
+import xarray as xr
+
+from xcpd import costs, datasets, features, penalties, searches
+from xcpd._core import arguments
+from xcpd._front.cli.files import new_file, write_table
+from xcpd._labelled.matching import series_dims, settings_of
+from xcpd._labelled.result import count_by_status, cut_dim
+from xcpd._storage.node import Node, open_store
+from xcpd._storage.read import open_segmentation
+
+Storage = dict[str, Any] | None
+_METHODS: dict[str, Any] = {
+    "cost": costs,
+    "search": searches,
+    "penalty": penalties,
+    "features": features,
+}
+
+
+def segment(
+    store: str,
+    group: str,
+    storage_options: Storage,
+    source_group: str | None,
+    output: str | None,
+    scheduler: str,
+    overwrite: bool,
+    resume: bool,
+    attach: bool,
+    dry_run: bool,
+    quiet: bool,
+    **options: Any,
+) -> None:
+    archive = _open_signal(store, source_group, storage_options)
+    for name in _METHODS.keys() & options.keys():
+        options[name] = _method(name, options[name])
+    if "staging" in options:
+        options["staging"] = options["staging"] is not None and str(options["staging"])
+    result = archive.cpd.segment(**options)
+    if dry_run or not quiet:
+        print(_shape(result))
+    if dry_run:
+        print(archive.cpd.plan(**options))
+        return
+    target = output or store
+    remote = _for(target, storage_options)
+    with _scheduled(scheduler):
+        result.cpd.to_zarr(
+            target,
+            group,
+            overwrite,
+            resume,
+            attach=attach,
+            progress=not quiet,
+            storage_options=remote,
+        )
+    if quiet:
+        print(count_by_status(open_segmentation(target, group, storage_options=remote).status))
+
+
+def info(store: str, group: str, storage_options: Storage) -> None:
+    result = open_segmentation(store, group, storage_options=storage_options)
+    counts = result.n_breakpoints.values[result.n_breakpoints.values >= 0]
+    print(_shape(result), count_by_status(result.status), sep="\n")
+    if len(counts):
+        print(f"{counts.sum():,} breakpoints: {counts.min()} to {counts.max()} in a series")
+    for name, value in settings_of(result).items():
+        if isinstance(value, dict) and "name" in value:
+            value = f"{value.pop('name')}({', '.join(f'{k}={v!r}' for k, v in value.items())})"
+        print(f"  {name}: {str(value).removesuffix('()')}")
+    print(f"written by xcpd {result.xcpd_version}, in format {result.xcpd_format_version}")
+
+
+def export(
+    store: str,
+    group: str,
+    storage_options: Storage,
+    file: str | None,
+    output: str | None,
+    overwrite: bool,
+) -> None:
+    table = open_segmentation(store, group, storage_options=storage_options).cpd.to_dataframe()
+    write_table(table, output or file or "-", overwrite)
+
+
+def plot(
+    store: str,
+    group: str,
+    storage_options: Storage,
+    file: str | None,
+    output: str | None,
+    overwrite: bool,
+    select: list[str],
+    signal: str | None,
+    source_group: str | None,
+    truth: str | None,
+) -> None:
+    if not (path := output or file):
+        raise ValueError("name the picture's file, such as timeline.png")
+    os.environ["MPLBACKEND"] = "agg"
+    result = open_segmentation(store, group, storage_options=_for(store, storage_options))
+    if select or not series_dims(result):
+        archive = _open_signal(signal or store, source_group, storage_options)
+        if cut_dim(result) not in archive.dims:
+            raise ValueError(f"{signal or store} does not hold the recordings; pass --signal")
+        known = (
+            None
+            if truth is None
+            else archive[arguments.choice("--truth", truth, archive.data_vars)]
+        )
+        axes = result.cpd.plot(
+            archive, truth=known, **dict(_label(result, text) for text in select)
+        )
+    else:
+        axes = result.cpd.plot_timeline()
+    figure = (axes.flat[0] if hasattr(axes, "flat") else axes).figure
+    with new_file(path, overwrite) as partial:
+        figure.savefig(partial, format=Path(path).suffix[1:].lower() or "png", dpi=120)
+
+
+def demo(folder: str | None) -> None:
+    with contextlib.nullcontext(folder) if folder else tempfile.TemporaryDirectory() as parent:
+        store = Path(parent, "gait.zarr")
+        if store.exists():
+            raise FileExistsError(f"{store} exists; name another folder")
+        datasets.gait_archive(8).to_zarr(store, consolidated=False)
+        print(f"Segmenting {store}. The first run compiles, which takes some seconds.")
+        archive = xr.open_zarr(store, consolidated=False)
+        archive.cpd.segment(features="motion").cpd.to_zarr(store, progress=True)
+        found = open_segmentation(store).cpd.trim()
+        print("Stand, walk, turn, walk, stand: the breakpoints, in seconds")
+        for trial, truth in zip(found.trial.values, archive.truth.values, strict=True):
+            seconds = found.breakpoint_time.sel(trial=trial).dropna("breakpoint").dt.total_seconds()
+            print(
+                f"trial {trial}: {seconds.values}  (true: {archive.time[truth].dt.total_seconds().values})"
+            )
+
+
+def _for(store: str, storage_options: Storage) -> Storage:
+    return storage_options if "://" in store else None
+
+
+def _open_signal(store: str, group: str | None, storage_options: Storage) -> xr.Dataset:
+    node = Node.at(open_store(store, _for(store, storage_options), writing=False), group)
+    if node.zarr_format() is None or node.is_array():
+        raise FileNotFoundError(f"{node} is not a zarr group; check the path and --source-group")
+    return xr.open_zarr(node.store, group=node.path or None, consolidated=False)
+
+
+def _method(kind: str, text: Any) -> Any:
+    """A name, or a name called with literal values. Nothing in it is run."""
+    if not isinstance(text, str) or "(" not in text:
+        return text
+    registry = _METHODS[kind]._REGISTRY
+    method = registry[arguments.choice(kind, text.partition("(")[0].strip(), registry)]
+    try:
+        call: Any = ast.parse(text.strip(), mode="eval").body
+        positional = [ast.literal_eval(node) for node in call.args]
+        named = {keyword.arg: ast.literal_eval(keyword.value) for keyword in call.keywords}
+    except (SyntaxError, ValueError, AttributeError):
+        raise ValueError(f"--{kind} {text} must be like name(setting=3, other='text')") from None
+    return method(*positional, **named)
+
+
+def _label(result: xr.Dataset, text: str) -> tuple[str, Any]:
+    dim, equals, label = text.partition("=")
+    if not equals:
+        raise ValueError(f"--select {text} must be like trial=3")
+    values = result[arguments.choice("dimension", dim, series_dims(result))].to_index()
+    matches = values[values.astype(str) == label]
+    return dim, matches[0] if len(matches) else label
+
+
+def _shape(result: xr.Dataset) -> str:
+    settings, dim = settings_of(result), cut_dim(result)
+    series = " × ".join(f"{result.sizes[d]:,} {d}" for d in series_dims(result)) or "1"
+    joint = ", ".join([*(settings["variables"] or ()), *settings["channel_dims"]]) or "one channel"
+    return (
+        f"independent series: {series}; {result.sizes[dim]:,} samples along {dim}; jointly: {joint}"
+    )
+
+
+@contextlib.contextmanager
+def _scheduled(scheduler: str) -> Iterator[None]:
+    if scheduler in ("threads", "sync", "synchronous", "processes"):
+        with dask.config.set(scheduler=scheduler):
+            yield
+        return
+    if scheduler == "local":
+        options: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": None}
+    elif os.path.isfile(scheduler):
+        options = {"scheduler_file": scheduler}
+    elif ":" in scheduler:
+        options = {"address": scheduler}
+    else:
+        arguments.choice("scheduler", scheduler, ("threads", "sync", "local", "tcp://HOST:PORT"))
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError("a cluster needs distributed; install it, or xcpd[cluster]") from None
+    with Client(**options):
+        yield

@@ -1,0 +1,74 @@
+"""A result from breakpoints that are already known."""
+
+import json
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xcpd._core import gaps
+from xcpd._core.recording import Recording
+from xcpd._engine.pipeline import Detection, Outcome
+from xcpd._engine.settings import Constraint, Settings
+from xcpd._labelled.known import as_breakpoints, with_truth
+from xcpd._labelled.segment import request
+from xcpd._labelled.variables import Names
+from xcpd._parallel.block import Job
+
+
+def from_breakpoints(
+    breakpoints: Any,
+    like: xr.Dataset | xr.DataArray,
+    dim: Hashable = "time",
+    *,
+    channel_dims: Names = None,
+    variables: Names = None,
+) -> xr.Dataset:
+    """A result with these breakpoints: to score against, learn from, summarise, plot or store.
+
+    Parameters
+    ----------
+    breakpoints : DataArray, list, list of lists, or dict of lists
+        Sample numbers, which may be padded with -1 or NaN. A DataArray or a dict is matched to the
+        series by its labels, and the result has only those series.
+    like : Dataset or DataArray
+        The signal, for its coordinates and its gaps. The result is lazy if it is.
+    dim, channel_dims, variables
+        As for `segment`.
+
+    Returns
+    -------
+    xarray.Dataset
+        As from `segment`, with NaN for ``cost``, ``gain`` and ``penalty``.
+
+    Examples
+    --------
+    >>> signal = xr.DataArray(np.zeros((2, 4)), {"trial": ["a", "b"]}, ("trial", "time"))
+    >>> xcpd.from_breakpoints({"b": [1, 3]}, signal).segment.values
+    array([[0, 1, 1, 2]], dtype=int32)
+    """
+    options = {"channel_dims": channel_dims, "variables": variables, "penalty": 0}
+    like, lists = with_truth(like, breakpoints, request(like, dim, options).roles.series_dims)
+    known = np.empty(lists.shape, object)
+    for series, listed in np.ndenumerate(lists.values):
+        given = [] if listed.breakpoints is None else listed.breakpoints
+        known[series] = as_breakpoints(given, like.sizes[dim])
+    asked = request(like, dim, options | {"max_breakpoints": max(map(len, known.flat), default=0)})
+    job = _Known(**vars(asked.job()) | {"in_batches": False})
+    result = asked.assemble(asked.run(job, known))
+    kept = ("dim", "series_dims", "channel_dims", "variables")
+    settings = {key: json.loads(result.attrs["xcpd_settings"])[key] for key in kept}
+    return result.assign_attrs(xcpd_settings=json.dumps(settings | {"breakpoints": "given"}))
+
+
+@dataclass(frozen=True)
+class _Known(Job):
+    def _constraint(self, value: Any) -> Constraint:
+        return Constraint("breakpoints", value)
+
+    def _segment(self, recording: Recording, settings: Settings, constraint: Constraint) -> Outcome:
+        survey, known = gaps.survey(recording, allow_missing=True), constraint.value
+        return Outcome(Detection(known, math.nan, math.nan, np.full(len(known), np.nan)), survey, 0)

@@ -1,0 +1,83 @@
+"""Matching a result with the signal that it describes."""
+
+import json
+from collections.abc import Hashable, Mapping
+from typing import Any, TypeVar
+
+import xarray as xr
+
+from xcpd._core.arguments import nearest
+from xcpd._labelled.result import cut_dim
+
+Signal = TypeVar("Signal", xr.Dataset, xr.DataArray)
+
+
+def series_dims(result: xr.Dataset) -> tuple[Hashable, ...]:
+    dim = cut_dim(result)
+    return tuple(d for d in result["segment" if "segment" in result else "status"].dims if d != dim)
+
+
+def settings_of(result: xr.Dataset) -> dict[str, Any]:
+    cut_dim(result)
+    return json.loads(result.attrs["xcpd_settings"])
+
+
+def matched(result: xr.Dataset, obj: Signal) -> Signal:
+    """The result's series, in its order. The samples must be the very same."""
+    dim, settings = cut_dim(result), settings_of(result)
+    if not isinstance(obj, xr.Dataset | xr.DataArray):
+        raise TypeError(f"expected the Dataset or DataArray that was segmented, not {type(obj)}")
+    ours, theirs = result.indexes.get(dim), obj.indexes.get(dim)
+    if obj.sizes.get(dim) != result.sizes.get(dim) or not (
+        ours is None or theirs is None or ours.equals(theirs)
+    ):
+        raise ValueError(
+            f"the signal's {dim!r} is not the result's; select the same samples of both"
+        )
+    for name in {*series_dims(result), *settings.get("series_dims", ())} & set(obj.dims):
+        if name not in result.coords or name not in obj.indexes:
+            if obj.sizes[name] != result.sizes.get(name):
+                raise ValueError(
+                    f"{name!r} has no labels to match by, and differs in size; select the same "
+                    "series of the signal and of the result"
+                )
+        elif name not in result.indexes or not result.indexes[name].equals(obj.indexes[name]):
+            try:
+                obj = obj.sel(
+                    {name: result[name].values if name in result.dims else result[name].item()}
+                )
+            except KeyError:
+                raise ValueError(f"the signal lacks some of the result's {name!r}") from None
+    return obj
+
+
+def one_series(
+    result: xr.Dataset, selection: Mapping[str, Any], dims: tuple[Hashable, ...]
+) -> xr.Dataset:
+    for name, label in selection.items():
+        if name not in dims:
+            raise ValueError(f"{name!r} does not index the series: {nearest(name, dims)}")
+        try:
+            result = result.sel({name: label})
+        except (KeyError, IndexError):
+            raise ValueError(f"there is no series {name}={label!r}") from None
+    if many := [d for d in dims if result.sizes.get(d, 1) != 1]:
+        example = result[many[0]].values[:1].tolist() or [0]
+        raise ValueError(f"this needs one series; choose it, as with {many[0]}={example[0]!r}")
+    return result.squeeze([d for d in dims if d in result.dims])
+
+
+def one_with_signal(
+    result: xr.Dataset, obj: Signal, selection: Mapping[str, Any]
+) -> tuple[xr.Dataset, Signal]:
+    unlabelled = {
+        d: label for d, label in selection.items() if d in obj.dims and d not in obj.indexes
+    }
+    result = one_series(result, selection, series_dims(result))
+    obj = obj.isel(unlabelled)
+    single = [
+        d
+        for d in settings_of(result).get("series_dims", ())
+        if obj.sizes.get(d) == 1 and d not in obj.indexes
+    ]
+    return result, matched(result, obj.squeeze(single))

@@ -1,0 +1,122 @@
+"""A result as a table, without its padding, and one segment of its signal."""
+
+from typing import Any
+
+import dask
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xcpd._core import arguments
+from xcpd._labelled.limits import limits
+from xcpd._labelled.matching import Signal, one_with_signal
+from xcpd._labelled.result import BREAKPOINT, cut_dim
+
+
+def to_dataframe(result: xr.Dataset) -> pd.DataFrame:
+    """One row for each segment, complete even where the list of breakpoints was truncated.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The series' coordinates; ``segment``; ``start`` and ``stop`` as labels, and their
+        difference ``duration``; and ``start_index`` and ``stop_index``. A stop is the first sample
+        after the segment, one step beyond the axis for the last. A series that failed has no rows.
+
+    Examples
+    --------
+    >>> signal = xr.DataArray([0, 0, 5, 5, 5], coords={"time": [0.0, 0.5, 1.0, 1.5, 2.0]})
+    >>> signal.cpd.segment(penalty=1).cpd.to_dataframe()
+       segment  start  stop  duration  start_index  stop_index
+    0        0    0.0   1.0       1.0            0           2
+    1        1    1.0   2.5       1.5            2           5
+    """
+    dim, found = cut_dim(result), limits(result).compute()
+    each, none = found.values.ravel(), [np.empty(0, np.int64)]
+    owners = np.repeat(np.arange(len(each)), [len(one.labels) for one in each])
+    places = dict(zip(found.dims, np.unravel_index(owners, found.shape or (1,)), strict=False))
+    columns: dict[Any, Any] = {}
+    for name in dict.fromkeys([*found.dims, *found.coords]):
+        if name in found.dims and isinstance(found.indexes.get(name), pd.MultiIndex):
+            continue  # its levels are coordinates too
+        values = found[name].variable.to_base_variable()
+        picked = values.isel({d: xr.Variable("row", places[d]) for d in values.dims})
+        columns[name] = (
+            picked.to_numpy() if values.ndim else np.repeat(values.to_numpy(), len(owners))
+        )
+    starts = np.concatenate(none + [one.edges[:-1] for one in each])
+    stops = np.concatenate(none + [one.edges[1:] for one in each])
+    ours = {"segment": np.concatenate(none + [one.labels for one in each])}
+    ours |= _times(result[dim].to_index(), starts, stops) | {
+        "start_index": starts,
+        "stop_index": stops,
+    }
+    for name in columns.keys() & ours.keys():
+        raise ValueError(f"the coordinate {name!r} clashes with the table's own column; rename it")
+    return pd.DataFrame(columns | ours)
+
+
+def _times(ticks: pd.Index, starts: Any, stops: Any) -> dict[str, Any]:
+    if ticks.dtype.kind in "iu":
+        ticks = ticks.astype(np.int64)
+    start, beyond = pd.Series(ticks[starts]), stops == len(ticks)
+    stop = pd.Series(ticks[stops - beyond])
+    if len(ticks) and isinstance(ticks[0], str):  # text has no steps
+        return {"start": start, "stop": stop.mask(beyond), "duration": stops - starts}
+    if len(ticks) > 1:
+        stop = stop.mask(beyond, ticks[-1] + (ticks[-1] - ticks[-2]))
+    return {"start": start, "stop": stop, "duration": (stop - start).infer_objects()}
+
+
+def trim(result: xr.Dataset) -> xr.Dataset:
+    """Shorten the ``breakpoint`` dimension to the longest list.
+
+    That computes everything but the labels, which stay lazy if they were. To search only once,
+    write or persist a fresh result first.
+
+    Examples
+    --------
+    >>> result = xcpd.datasets.gait_archive(2).cpd.segment(features="motion")
+    >>> result.sizes["breakpoint"], result.cpd.trim().sizes["breakpoint"]
+    (100, 4)
+    """
+    dim = cut_dim(result)
+    small = {name: v for name, v in result.variables.items() if dim not in v.dims and v.chunks}
+    trimmed = result.copy()
+    for name, data in zip(small, dask.compute(*(v.data for v in small.values())), strict=True):
+        trimmed.variables[name]._data = data  # as it is: `data` would recast an array of objects
+    used = (trimmed.breakpoint_index >= 0).any(
+        [d for d in trimmed.breakpoint_index.dims if d != BREAKPOINT]
+    )
+    return trimmed.isel({BREAKPOINT: slice(int(used.sum()))})
+
+
+def cut(result: xr.Dataset, obj: Signal, segment: int, /, **series: Any) -> Signal:
+    """One segment of one series' signal; lazy if that is.
+
+    Parameters
+    ----------
+    obj : Dataset or DataArray
+        What was segmented.
+    segment : int
+        Its number. -1 is the last.
+    **series
+        The series, by its labels, unless the result has only one.
+
+    Examples
+    --------
+    >>> archive = xcpd.datasets.gait_archive(2)
+    >>> turn = archive.cpd.segment(features="motion").cpd.cut(archive, 2, trial=1)
+    >>> round(float(abs(turn.gyr.sel(channel="z").mean())))
+    4
+    """
+    result, obj = one_with_signal(result, obj, series)
+    found = limits(result).compute().item()
+    numbers, number = found.labels.tolist(), arguments.integer("segment", segment, -(2**31))
+    if not numbers:
+        raise ValueError("this series has no segments; see its status")
+    if (number := number if number >= 0 else numbers[-1] + 1 + number) not in numbers:
+        raise ValueError(
+            f"there is no segment {segment}: they go from {numbers[0]} to {numbers[-1]}"
+        )
+    return obj.isel({cut_dim(result): slice(*found.edges[numbers.index(number) :][:2])})
