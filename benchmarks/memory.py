@@ -39,6 +39,7 @@ class Store(NamedTuple):
 
 
 WIDE = Store("2,800 series of 6e4 × 6, chunked (all, 400)", 2800, 60_000, 30, 400)
+QUARTER = Store("700 series of 6e4 × 6, chunked (all, 1,600)", 700, 60_000, 30, 1600)
 QUIET = Store(
     "40 series of 4.2e6 × 6 with no change, chunked (all, 28,000)", 40, 4_200_000, 0, 28_000
 )
@@ -54,7 +55,7 @@ def create(store: Store, path: Path) -> None:
 
 
 def job(path: Path, cluster: bool, way: str, named: bool) -> tuple[float, int, int, str]:
-    with ExitStack() as stack, tempfile.TemporaryDirectory(dir=path.parent) as scratch:
+    with tempfile.TemporaryDirectory(dir=path.parent) as scratch, ExitStack() as stack:
         dask.config.set({"temporary-directory": scratch})
         if cluster:
             from distributed import Client
@@ -112,7 +113,7 @@ def main() -> None:
         "wide": [(WIDE, both), (WIDE.tenth(), both)],
         "quiet": [(QUIET, both[:1])],
         "long": [(LONG, [*both, (False, "staged", True)]), (LONG.tenth(), both)],
-        "ways": [(WIDE, both + others)],
+        "ways": [(QUARTER, both + others)],
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)} and graph; by default all")

@@ -106,7 +106,7 @@ def test_no_kernel_uses_threads_or_fast_math():
     from xcpd._core.jit import _OPTIONS
 
     assert not {"parallel", "fastmath"} & set(_OPTIONS)
-    sources = {p.name for p in Path(xcpd.__file__).parent.rglob("*.py") if "njit" in p.read_text()}
+    sources = {p.name for p in Path(xcpd.__file__).parent.rglob("*.py") if "njit(" in p.read_text()}
     assert sources == {"jit.py"}
 
 

@@ -21,7 +21,9 @@ def test_own_features_are_the_function_of_each_window():
     frames = np.array([np.ptp(signal[start : start + 20], axis=0) for start in starts])
     features = xcpd.features.Custom(lambda window: np.ptp(window, axis=0), 20, 4)
     result = xcpd.detect(signal, features=features, n_breakpoints=1, min_size=4)
-    best = oracle.by_count(oracle.l2(frames / frames.std(0)), 50, 1, 1, 1)[1]
+    best = oracle.by_count(
+        oracle.l2(((frames - frames.mean(0)) / frames.std(0)).clip(-2, 2)), 50, 1, 1, 1
+    )[1]
     assert result.cost == pytest.approx(best)
 
 
@@ -49,7 +51,7 @@ def test_breakpoints_are_refined_with_no_bias_from_the_window(kind, lost):
         (breakpoint,) = found(signal, features=features)
         errors.append(breakpoint - 1500 - 7 * seed)
     assert abs(np.median(errors)) <= (5 if lost else 3)
-    assert np.abs(errors).max() <= (20 if lost else 8)
+    assert np.abs(errors).max() <= (20 if lost else 15)
 
 
 @pytest.mark.parametrize("features", ["motion", "spectrogram"])

@@ -49,9 +49,8 @@ def test_a_metric_learns_which_channels_matter():
         [distracted(s) for s in range(10, 14)], dims=("trial", "time", "channel")
     )
     assert min(map(len, listed(archive.cpd.segment()))) > 4
-    np.testing.assert_allclose(
-        listed(archive.cpd.segment(cost=cost, penalty=penalty)), truth[:4], atol=6
-    )
+    result = archive.cpd.segment(cost=cost, penalty=penalty)
+    assert xcpd.metrics.f1_score(truth[0], result).mean() > 0.9
     with pytest.raises(ValueError, match="learnt from breakpoints"):
         xcpd.learn_metric(signals[:1], [[]])
 

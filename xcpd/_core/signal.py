@@ -141,6 +141,6 @@ class Signal:
         for piece in self:
             for start in range(-(row % period), len(piece.starts), period):
                 if start + stretch > 0:  # a copy, which does not keep the piece alive
-                    parts.append(Piece(*(a[max(0, start) : start + stretch].copy() for a in piece)))
+                    parts.append(Piece.joined([piece.take(slice(max(0, start), start + stretch))]))
             row += len(piece.starts)
         return self.holding([Piece.joined(parts)])

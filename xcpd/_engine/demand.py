@@ -75,10 +75,11 @@ def demand(
     """`count` is the most breakpoints to allow for, if the constraint is not a penalty."""
     cost, search, inputs = settings.cost, settings.search, len(settings.order)
     channels, edges = inputs - settings.extras, length // settings.jump + 2
+    loaded = 8 * length * inputs
     if settings.features is not None:
         length = -(-length // settings.features._least_step(settings.jump))
         channels, edges = settings.features._channels(channels), length + 1
-    copies = 8 * length * (channels + 2 * settings.extras + 2)
+    copies = loaded + 8 * length * (channels + 2 * settings.extras + 2)
     channels = cost._embedded_channels(channels)
     per_edge = cost._table_bytes(1, 1, channels) + Frontier.BYTES_PER_EDGE
     working = cost._table_bytes(length, edges, channels) + edges * Frontier.BYTES_PER_EDGE

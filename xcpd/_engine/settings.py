@@ -157,7 +157,6 @@ class Settings:
             "scale",
             "features",
             "missing",
-            "weighted",
             "evidence",
         )
         return {name: describe(getattr(self, name)) for name in names}

@@ -43,10 +43,10 @@ class Stream:
     Examples
     --------
     >>> stream = xcpd.Stream(penalty=10)
-    >>> [stream.push([level] * 50).tolist() for level in (0, 9, 1, 8)]
-    [[], [], [50], [100]]
+    >>> [stream.push([level] * 100).tolist() for level in (0, 9, 1, 8)]
+    [[], [], [100], [200]]
     >>> stream.finish()
-    array([150])
+    array([300])
     """
 
     def __init__(

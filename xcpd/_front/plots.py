@@ -11,7 +11,7 @@ from xcpd._core.types import Ints
 from xcpd._labelled.axis import Axis
 from xcpd._labelled.known import as_breakpoints
 from xcpd._labelled.limits import limits
-from xcpd._labelled.matching import one_series, one_with_signal, series_dims, settings_of
+from xcpd._labelled.matching import Signal, one_series, one_with_signal, series_dims, settings_of
 from xcpd._labelled.result import cut_dim
 from xcpd._labelled.variables import choose_variables, unpacked
 
@@ -22,7 +22,7 @@ _SHADES = "#dbe7f3", "#fbe8d3"
 
 def plot(
     result: xr.Dataset,
-    obj: xr.Dataset | xr.DataArray,
+    obj: Signal,
     /,
     *,
     truth: Any = None,

@@ -4,6 +4,7 @@ import operator
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, Unpack
 
+import dask
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -125,14 +126,14 @@ def penalty_path(
         else arguments.number("max_penalty", max_penalty, low or 0, above=not low)
     )
     most = options.get("max_breakpoints")
-    if most is None and (low is None or getattr(obj, "chunks", None)):
+    if most is None and (low is None or dask.is_dask_collection(obj)):
         most = _USUAL_COUNT
     most = None if most is None else arguments.integer("max_breakpoints", most, 0)
     variables = _by(_COUNT) | {
         "min_penalty": _Variable((_COUNT,), "least penalty for which this is the optimum"),
         "max_penalty": _Variable((_COUNT,), "greatest penalty for which this is the optimum"),
     }
-    lazy = bool(getattr(obj, "chunks", None))
+    lazy = dask.is_dask_collection(obj)
     sizes: dict[Hashable, int | None] = {
         _COUNT: most + 1 if lazy and most is not None else None,
         BREAKPOINT: None,

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -57,7 +57,7 @@ def from_breakpoints(
         given = [] if listed.breakpoints is None else listed.breakpoints
         known[series] = as_breakpoints(given, like.sizes[dim])
     asked = request(like, dim, options | {"max_breakpoints": max(map(len, known.flat), default=0)})
-    job = _Known(**vars(asked.job()) | {"in_batches": False})
+    job = _Known(**vars(replace(asked.job(), in_batches=False)))
     result = asked.assemble(asked.run(job, known))
     kept = ("dim", "series_dims", "channel_dims", "variables")
     settings = {key: json.loads(result.attrs["xcpd_settings"])[key] for key in kept}

@@ -24,9 +24,9 @@ def settings_of(result: xr.Dataset) -> dict[str, Any]:
 
 def matched(result: xr.Dataset, obj: Signal) -> Signal:
     """The result's series, in its order. The samples must be the very same."""
-    dim, settings = cut_dim(result), settings_of(result)
     if not isinstance(obj, xr.Dataset | xr.DataArray):
         raise TypeError(f"expected the Dataset or DataArray that was segmented, not {type(obj)}")
+    dim = cut_dim(result)
     ours, theirs = result.indexes.get(dim), obj.indexes.get(dim)
     if obj.sizes.get(dim) != result.sizes.get(dim) or not (
         ours is None or theirs is None or ours.equals(theirs)
@@ -34,7 +34,7 @@ def matched(result: xr.Dataset, obj: Signal) -> Signal:
         raise ValueError(
             f"the signal's {dim!r} is not the result's; select the same samples of both"
         )
-    for name in {*series_dims(result), *settings.get("series_dims", ())} & set(obj.dims):
+    for name in {*series_dims(result), *settings_of(result).get("series_dims", ())} & set(obj.dims):
         if name not in result.coords or name not in obj.indexes:
             if obj.sizes[name] != result.sizes.get(name):
                 raise ValueError(

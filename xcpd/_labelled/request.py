@@ -42,6 +42,8 @@ class Request:
     budget: int | None
     staging: str | bool
     layout: Layout
+    weights: str | None
+    """Their variable's name, or a digest of them."""
 
     @classmethod
     def of(
@@ -53,8 +55,9 @@ class Request:
         result.check_names(roles, [*result.OUTPUTS, *evidence])
         axis, weighted = Axis.of(obj, dim), given["weights"] is not None
         settings = Settings.of(given, Inputs(roles.channel_names(), axis.sampling, weighted))
+        weights = [roles.weights(given["weights"])] if weighted else []
         times = [elapsed(axis.ticks)] if needs_times(given, axis.sampling) else []
-        archive = roles.archive(times + ([roles.weights(given["weights"])] if weighted else []))
+        archive = roles.archive(times + weights)
         constraint = Constraint.choose(given["penalty"], given["n_breakpoints"], given["budget"])
         values = None
         if isinstance(constraint.value, xr.DataArray) and (
@@ -80,10 +83,11 @@ class Request:
         output = _BYTES_PER_BREAKPOINT * (width + 1) + (0 if extra is None else 8 * archive.length)
         output += 16 * width * archive.channels * bool(evidence)
         layout = lay_out(archive, needs, output, budget)
+        named = given["weights"] if isinstance(given["weights"], str | None) else tokenize(weights)
         raises = arguments.choice("errors", given["errors"], ("flag", "raise")) == "raise"
         return cls(
             roles, axis, archive, settings, constraint, values, raises, width, budget,
-            _staging(given["staging"]), layout,
+            _staging(given["staging"]), layout, named,
         )  # fmt: skip
 
     def run(self, work: graph.Work, values: Any = None) -> Any:
@@ -152,6 +156,7 @@ class Request:
             else list(map(str, roles.variables)),
             **self.settings.describe(),
             kind: describe(value) if self.values is None else {"per_series": tokenize(self.values)},
+            "weights": self.weights,
             "errors": "raise" if self.raises else "flag",
         }
         layout = {

@@ -49,7 +49,7 @@ def summarize(result: xr.Dataset, obj: Signal) -> Signal:
     >>> signal.cpd.segment(penalty=5).cpd.summarize(signal).sel(statistic="mean").values
     array([0.5, 9. ])
     """
-    dim = cut_dim(result)
+    dim: Hashable = cut_dim(result)
     for name in {"segment", "statistic"} & {*obj.dims, *obj.coords}:
         raise ValueError(f"the signal's {name!r} clashes with the summary's own; rename or drop it")
 

@@ -76,7 +76,8 @@ def _operands(values: da.Array, segments: Any, times: Any) -> tuple[Any, ...]:
 
 def _stretches(segments: Any, positions: NDArray[Any]) -> Any:
     """For each series and segment in a chunk: the series, the label, and the slice of the chunk."""
-    for series, one in np.ndenumerate(segments if len(positions) else np.empty(0)):
+    for series in np.ndindex(*np.shape(segments)) if len(positions) else ():
+        one = segments[series]
         edges = np.clip(one.edges - positions[0], 0, len(positions))
         for k in np.flatnonzero(np.diff(edges)):
             yield series, one.labels[k], slice(edges[k], edges[k + 1])

@@ -87,7 +87,7 @@ def measured_unit(problem: Problem, parameters: int, noise: Noise) -> float:
         return floor
     if not noise.flickers.any():
         return max(floor, float(felt.min()) / 10)  # so that the least step stands out
-    usual = float(np.quantile(units, 0.75))
+    usual = float(np.median(units))
     if usual <= floor:
         return float(felt.mean())  # rare events
-    return float(felt[felt < (4 if cost._unit_power == 2 else 10) * usual].mean())
+    return float(felt[felt < (5 if cost._unit_power == 2 else 20) * usual].mean())

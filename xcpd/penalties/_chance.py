@@ -54,7 +54,8 @@ def calibrate_robustly(problem: Problem, *, clip: bool = True) -> Calibration:
     inflation = float(memory.inflation[noise.varies].mean()) if noise.varies.any() else 1.0
     unit = measured_unit(problem, parameters, noise) / _seen(inflation, half_window(problem))
     if cost._gain_unit is not None and cost._min_size(1) > 1:
-        unit = max(unit, cost._gain_unit * weight_unit(problem))
+        # A cost with a variance has its own scale, and only heavy tails raise its gains.
+        unit = float(np.clip(unit, *cost._gain_unit * weight_unit(problem) * np.array([1, 3])))
     return Calibration(problem, noise, unit * inflation, parameters, 1.0)
 
 

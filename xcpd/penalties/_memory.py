@@ -18,7 +18,7 @@ from xcpd.searches._base import Problem
 
 _ROUNDS = 5
 _STRETCHES = 16
-_BIAS = 2.0  # removing a mean lowers the residuals' correlation by about this·(1 + ρ) / length
+_BIAS = 3.0  # removing a mean lowers the residuals' correlation by about this·(1 + ρ) / length
 
 
 class Memory(NamedTuple):

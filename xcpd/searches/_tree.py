@@ -104,6 +104,8 @@ def advance(table: Table, rows: Ints, state: State, rules: Rules, stop: int, eff
             focus(table, oldest_candidate(state, winner), t)
             best = entry[winner] + segment_cost(table, winner, t)
             spent += 1
+            if admitted - marks[TAIL] >= 8 * LEAF:
+                newcomers = -math.inf  # taking them in is also when the dead are dropped
             holds = rules.rising and best <= newcomers
             if holds and best > floor:
                 holds = looked < t and rows[t] - rows[natural(looked)] >= rules.lag

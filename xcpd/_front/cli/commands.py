@@ -142,9 +142,8 @@ def demo(folder: str | None) -> None:
         print("Stand, walk, turn, walk, stand: the breakpoints, in seconds")
         for trial, truth in zip(found.trial.values, archive.truth.values, strict=True):
             seconds = found.breakpoint_time.sel(trial=trial).dropna("breakpoint").dt.total_seconds()
-            print(
-                f"trial {trial}: {seconds.values}  (true: {archive.time[truth].dt.total_seconds().values})"
-            )
+            true = archive.time[truth].dt.total_seconds()
+            print(f"trial {trial}: {seconds.values}  (true: {true.values})")
 
 
 def _for(store: str, storage_options: Storage) -> Storage:
