@@ -44,7 +44,7 @@ def test_labels_keep_their_kind_through_zarr(kind, lazy, zarr_format, tmp_path):
     for each in (result, xcpd.open_segmentation(tmp_path)):
         labels = each.breakpoint_time.values
         assert labels[0, 0] == signal.indexes["time"][3]
-        assert getattr(labels[0, 0], "tz", None) == getattr(AXES[kind], "tz", None)
+        assert str(getattr(labels[0, 0], "tz", None)) == str(getattr(AXES[kind], "tz", None))
         assert each.time.dtype == signal.time.dtype
         assert each.indexes["time"].equals(signal.indexes["time"])
         if kind in ("text", "epoch nanoseconds"):

@@ -16,6 +16,7 @@ from xcpd._core.signal import Signal
 from xcpd._core.types import Floats, Ints
 from xcpd.costs._base import Prepared, Speed, edges_of
 from xcpd.costs._linear import WithCovariates
+from xcpd.costs._regression import WithCoefficients
 
 
 class DeviationsTable(NamedTuple):
@@ -140,7 +141,7 @@ def _absolute_sum(tableau: Floats, line: int, length: int) -> float:
 
 
 @dataclass(frozen=True)
-class LinearL1(WithCovariates):
+class LinearL1(WithCovariates, WithCoefficients):
     """The least sum of absolute residuals of a regression. Outliers hardly move it.
 
     Parameters
@@ -162,15 +163,6 @@ class LinearL1(WithCovariates):
 
     def _coefficients(self) -> int:
         return len(self._covariate_names()) + self.intercept
-
-    def _min_size(self, channels: int) -> int:
-        return self._coefficients() + 1
-
-    def _lag(self, channels: int) -> int:
-        return 2 * self._coefficients()
-
-    def _parameters(self, channels: int) -> int:
-        return channels * self._coefficients()
 
     def _speed(self, length: int, channels: int) -> Speed:
         seconds = 1e-8 * length * channels * self._coefficients() ** 2

@@ -10,7 +10,7 @@ from xcpd._core import double_double as dd
 from xcpd._core.jit import inline
 from xcpd._core.signal import Piece, Signal
 from xcpd._core.types import Floats, Ints
-from xcpd.costs._base import RunningCost, Speed
+from xcpd.costs._base import Cost, RunningCost, Speed
 from xcpd.costs._sums import COUNT, SUMS, Layout, RunningSums, between
 
 _ONE = -1  # the intercept, among the entries of a sample
@@ -55,19 +55,11 @@ def _put(matrix: Floats, i: int, j: int, value: dd.Pair) -> None:
     matrix[i, j, 0], matrix[i, j, 1] = value
 
 
-@dataclass(frozen=True)
-class Regression(RunningCost):
-    """Each channel has its own coefficients."""
-
-    _unit_power = 2
-    _minds_outliers = True
+class WithCoefficients(Cost):
+    """Each channel has its own, so a segment needs more samples than it has coefficients."""
 
     @abstractmethod
-    def _regressors(self, channel: int) -> range:
-        """The covariates of a channel, apart from the intercept."""
-
-    def _coefficients(self) -> int:
-        return len(self._regressors(0)) + self._ignores_offsets
+    def _coefficients(self) -> int: ...
 
     def _min_size(self, channels: int) -> int:
         return self._coefficients() + 1
@@ -77,6 +69,19 @@ class Regression(RunningCost):
 
     def _parameters(self, channels: int) -> int:
         return channels * self._coefficients()
+
+
+@dataclass(frozen=True)
+class Regression(WithCoefficients, RunningCost):
+    _unit_power = 2
+    _minds_outliers = True
+
+    @abstractmethod
+    def _regressors(self, channel: int) -> range:
+        """The covariates of a channel, apart from the intercept."""
+
+    def _coefficients(self) -> int:
+        return len(self._regressors(0)) + self._ignores_offsets
 
     def _speed(self, length: int, channels: int) -> Speed:
         return Speed(5e-9 * channels * (self._coefficients() + 1) ** 3)
