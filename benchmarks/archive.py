@@ -1,6 +1,6 @@
 """An archive from zarr to zarr: against merely reading and writing, and at ten times the size.
 
-Also the time to start. With --plot, it draws the time against the length beside the peers.
+Also the time to start.
 """
 
 import argparse
@@ -123,40 +123,9 @@ def start_up(folder: Path) -> Iterator[Any]:
     yield "the same in a later process", seconds(before, "xcpd.detect(x)")
 
 
-def plot(path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    from benchmarks.peers import installed
-    from benchmarks.speed import ours, steps, timed
-
-    axes = Figure(figsize=(6, 3.8), layout="constrained").subplots()
-    calls = {"xcpd": lambda ask: ours(ask).breakpoints}
-    calls |= {
-        name: call
-        for name, call in installed().items()
-        if name in ("fastcpd", "ruptures KernelCPD")
-    }
-    for name, call in calls.items():
-        call(steps(100, 6, 1, 8))
-        points = []
-        for n in np.geomspace(1e3, 1e7, 9).astype(int):
-            points.append((n, timed(call, steps(n, 6, 10, 8), 15)[0]))
-            if points[-1][1] > 1.5:
-                break
-        axes.loglog(*zip(*points, strict=True), "o-", label=name)
-    axes.set(xlabel="samples (6 channels, 10 changes)", ylabel="seconds")
-    axes.grid(alpha=0.3)
-    axes.legend()
-    axes.figure.savefig(path, dpi=110)
-
-
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--plot", type=Path, help="where to save the picture")
-    arguments = parser.parse_args()
+    argparse.ArgumentParser(description=__doc__).parse_args()
     print(machine())
-    if arguments.plot:
-        plot(arguments.plot)
     with tempfile.TemporaryDirectory() as folder:
         print_table(
             ["Archive", "Time", "Over the first", "For each sample", "Peak"], sizes(Path(folder))

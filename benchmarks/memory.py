@@ -106,6 +106,15 @@ def graph_rows() -> Iterator[Any]:
         )
 
 
+def kernel() -> tuple[str, ...]:
+    signal = xcpd.datasets.piecewise_constant(100_000, 3, 10)[0]
+    xcpd.detect(signal[:1000], cost="rbf", penalty=10)
+    began = time.perf_counter()
+    count = len(xcpd.detect(signal, cost="rbf", penalty=10).breakpoints)
+    seconds = time.perf_counter() - began
+    return "1e5 × 3", f"{peak_memory() / 1e6:.0f} MB", f"{seconds:.1f} s", str(count)
+
+
 def main() -> None:
     both = [(False, "staged", False), (True, "staged", False)]
     others = [(False, "reread", False), (False, "tasks", False), (True, "p2p", False)]
@@ -116,14 +125,17 @@ def main() -> None:
         "ways": [(QUARTER, both + others)],
     }
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)} and graph; by default all")
+    names = [*parts, "graph", "rbf"]
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(names)}; by default all")
     parser.add_argument("--folder", help="where to put the stores")
     arguments = parser.parse_args()
     print(machine())
     header = ["Store", "Penalty", "On", "Plan", "Peak of a process", "Time", "MB/s", "Breakpoints"]
-    for part in arguments.parts or [*parts, "graph"]:
+    for part in arguments.parts or names:
         if part == "graph":
             print_table(["Series", "Blocks", "Tasks", "Built in"], graph_rows())
+        elif part == "rbf":
+            print_table(["Exact rbf", "Peak", "Time", "Breakpoints"], [in_new_process(kernel)])
         else:
             print_table(
                 header,

@@ -81,21 +81,26 @@ def ours(ask: Ask) -> xcpd.Detection:
 
 
 def timed(call: Callable[[Ask], Any], ask: Ask, limit: float) -> tuple[float, Any]:
-    """In a fork, so that it can be stopped. The time is infinite if it was, or if it failed."""
+    """In a fork, so that it can be stopped. The time is infinite if it was, or if it failed.
+
+    The first, untimed call is in the fork too: a pool of threads does not survive one.
+    """
     receiver, sender = multiprocessing.Pipe(False)
 
     def run() -> None:
-        sender.send(
-            best_time(
-                lambda: None if (found := call(ask)) is None else list(map(int, found)),
-                min(1, limit / 2),
-            )
-        )
+        try:
+            able = call(ask._replace(signal=ask.signal[: max(400, 2 * ask.min_size)].copy()))
+        except Exception:
+            able = None  # it cannot do this case
+        if able is not None:
+            sender.send("ready")
+            sender.send(best_time(lambda: list(map(int, call(ask))), min(1, limit / 2)))
 
     process = multiprocessing.get_context("fork").Process(target=run)
     process.start()
     sender.close()
     try:
+        receiver.recv()
         return receiver.recv() if receiver.poll(limit) else (np.inf, None)
     except EOFError:
         return np.inf, None
@@ -128,13 +133,6 @@ def compare(title: str, ask: Ask, patience: float) -> tuple[Any, ...]:
     ours(small)
     results: dict[str, tuple[float, Any]] = {}
     for name, call in peers.items():
-        try:
-            if (
-                call(small._replace(signal=small.signal[: max(400, 2 * ask.min_size)])) is None
-            ):  # and compiled
-                continue
-        except Exception:
-            continue  # it cannot do this case
         fastest = min((seconds for seconds, _ in results.values()), default=np.inf)
         limit = patience if name == REFERENCE else min(patience, 0.3 + 1.5 * fastest)
         results[name] = timed(call, ask, limit)
@@ -158,11 +156,35 @@ def against_itself() -> Iterator[tuple[str, str]]:
     yield "1e6 × 6 with 10 changes", f"{best_time(lambda: ours(long))[0] / unit:.1f}×"
 
 
+def plot(path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    axes = Figure(figsize=(6, 3.8), layout="constrained").subplots()
+    calls = {"xcpd": lambda ask: ours(ask).breakpoints}
+    calls |= {
+        name: call
+        for name, call in installed().items()
+        if name in ("fastcpd", "ruptures KernelCPD")
+    }
+    for name, call in calls.items():
+        points = []
+        for n in np.geomspace(1e3, 1e7, 9).astype(int):
+            points.append((n, timed(call, steps(n, 6, 10, 8), 15)[0]))
+            if points[-1][1] > 1.5:
+                break
+        axes.loglog(*zip(*points, strict=True), "o-", label=name)
+    axes.set(xlabel="samples (6 channels, 10 changes)", ylabel="seconds")
+    axes.grid(alpha=0.3)
+    axes.legend()
+    axes.figure.savefig(path, dpi=110)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("only", nargs="*", help="words from the cases' titles")
     parser.add_argument("--data", type=Path, help="the folder of gait_uturn.zarr")
     parser.add_argument("--patience", type=float, default=60, help="seconds for one peer")
+    parser.add_argument("--plot", type=Path, help="where to draw the time against the length")
     arguments = parser.parse_args()
     cases = CASES | (
         {"20 real gait trials joined, 18 channels": lambda: gait(arguments.data)}
@@ -174,6 +196,8 @@ def main() -> None:
     header = ["Case", "xcpd", "Fastest peer", "Ratio", "Over ruptures (C)", "Breakpoints"]
     print_table(header, (compare(title, cases[title](), arguments.patience) for title in titles))
     print_table(["xcpd on", "Time over that of the first case"], against_itself())
+    if arguments.plot:
+        plot(arguments.plot)
 
 
 if __name__ == "__main__":

@@ -314,3 +314,10 @@ def test_two_compiled_functions_are_not_mistaken_for_each_other():
     for value in (1.0, 2.0):
         cost = numba.njit(lambda segment, value=value: value)
         assert xcpd.detect(noise(9), cost=cost, n_breakpoints=0).cost == value
+
+
+def test_a_family_that_fails_on_one_series_flags_only_that_one():
+    archive = xr.DataArray([[1, 2, 1, 2], [0, 0, 0, 0]], dims=("trial", "time"))
+    with pytest.warns(xcpd.SeriesWarning, match="trial=1: your cost, loss or kernel is not finite"):
+        result = archive.cpd.segment(cost=ALL["family"].cost, penalty=1)
+    assert result.status.values.tolist() == [0, 3]

@@ -81,7 +81,7 @@ def test_a_glitch_does_not_blur_what_follows(height):
 @pytest.mark.parametrize(
     "constraint", [{"penalty": 30}, {"penalty": "bic"}, {}, {"n_breakpoints": 3}]
 )
-@pytest.mark.parametrize("fill", [9.97e36, 1e300])
+@pytest.mark.parametrize("fill", [9.97e36, 1e300, -1.79e308])
 def test_an_undeclared_fill_value_is_refused(cost, constraint, fill):
     signal = steps([0, 5], 200)
     signal[50:60] = fill

@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+TOO_LARGE = "the values are too large to square; rescale them, and replace any fill value with NaN"
+
 
 class Status(IntEnum):
     """The values of a result's ``status``. They are stored, so they never change."""

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xcpd._core.errors import TOO_LARGE, SeriesError
 from xcpd._core.jit import kernel
 from xcpd._core.signal import Signal
 from xcpd._core.types import Floats
@@ -90,6 +91,8 @@ def _sample_moves(signal: Signal) -> tuple[Floats, Floats]:
     for piece in signal:
         count = _collect_moves(piece.values, row, period, last, low, high, moves, count)
         row += len(piece.values)
+    if max(high.max(), -low.min()) > 1e300:
+        raise SeriesError(TOO_LARGE)
     return moves[:, :count], high - low
 
 

@@ -9,10 +9,11 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from xcpd._core.arguments import Span, require_real
+from xcpd._core.failure import explained
 from xcpd._core.recording import Recording
 from xcpd._core.sampling import Sampling, elapsed, sampling_of
 from xcpd._engine.demand import TIME_LIMIT, demand, machine_memory
-from xcpd._engine.pipeline import Detection, explained, segment_recording
+from xcpd._engine.pipeline import Detection, segment_recording
 from xcpd._engine.settings import Constraint, Inputs, Missing, Scale, Settings, needs_times
 from xcpd.costs import Cost
 from xcpd.costs._base import Names

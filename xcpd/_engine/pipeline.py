@@ -1,9 +1,8 @@
 """From a recording to its breakpoints."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,13 +17,10 @@ from xcpd._engine.evidence import weigh
 from xcpd._engine.settings import Constraint, Settings
 from xcpd._engine.shared import solve_with_shared
 from xcpd.costs import Cost, Linear
-from xcpd.costs._custom import CostFailed, explain_failure
 from xcpd.features._refine import Refiner
 from xcpd.penalties import BIC
 from xcpd.penalties._base import Penalty, Solution
 from xcpd.searches._base import Problem, Search
-
-T = TypeVar("T")
 
 TOO_MANY_DIGITS = (
     "the values span more digits than float64 sums can hold; if some are fill values or glitches, "
@@ -100,14 +96,6 @@ def segment_recording(recording: Recording, settings: Settings, constraint: Cons
         )
         detection = replace(detection, gain_share=shares, earliest=earliest, latest=latest)
     return Outcome(detection, survey, problem.signal.length * problem.signal.step)
-
-
-def explained(function: Callable[..., T], *arguments: Any) -> T:
-    """Call the engine. If a user's cost fails within a compiled search, raise its own error."""
-    try:
-        return function(*arguments)
-    except CostFailed:
-        raise explain_failure() from None
 
 
 def arranged(recording: Recording, settings: Settings) -> Recording:

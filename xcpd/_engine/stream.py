@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from xcpd._core import arguments, gaps
 from xcpd._core.errors import SeriesError, Status
+from xcpd._core.failure import explained
 from xcpd._core.recording import Recording
 from xcpd._core.signal import Piece, Signal
 from xcpd._core.types import Bools, Floats, Ints
@@ -98,7 +99,7 @@ class Stream:
             self._settings, self._live = settings, np.zeros(len(names), bool)
         self._ended = "was interrupted within a block"
         for _, values in recording.windows():
-            self._add(values, settings)
+            explained(self._add, values, settings)
         self._ended = None
         if self._search is None or not self._live.all():
             return np.empty(0, np.int64)
@@ -109,7 +110,7 @@ class Stream:
         self._require_open()
         if self._search is None:
             raise SeriesError("the series has no values", Status.EMPTY)
-        breakpoints = self._search.finish()
+        breakpoints = explained(self._search.finish)
         self._ended, self._search = "is finished", None
         return breakpoints
 

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from xcpd._core.failure import explained
 from xcpd._core.recording import Recording
 from xcpd._core.types import Ints
 from xcpd._engine.learning import Example, best_metric, best_penalty
-from xcpd._engine.pipeline import explained
 from xcpd._engine.settings import Settings
 from xcpd._labelled.known import as_breakpoints, with_truth
 from xcpd._labelled.segment import Options, refuse, request

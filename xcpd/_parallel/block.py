@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xcpd._core.errors import MissingValueError, SeriesError, SeriesWarning, Status
+from xcpd._core.failure import explained
 from xcpd._core.recording import Recording
 from xcpd._core.workspace import Workspace
 from xcpd._engine import batch
-from xcpd._engine.pipeline import Outcome, explained, segment_recording
+from xcpd._engine.pipeline import Outcome, segment_recording
 from xcpd._engine.settings import Constraint, Settings
 from xcpd._parallel.archive import Region
 from xcpd._parallel.found import Found

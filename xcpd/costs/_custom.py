@@ -3,7 +3,6 @@
 import ctypes
 import functools
 import math
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -11,8 +10,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from xcpd._core import arguments
-from xcpd._core.errors import SeriesError
-from xcpd._core.jit import compile_function, inline, is_compiled, named_apart
+from xcpd._core.failure import finite, remember
+from xcpd._core.jit import compile_function, is_compiled, named_apart
 from xcpd._core.signal import Signal
 from xcpd._core.types import Bools, Floats, Ints
 from xcpd.costs._base import Cost, Prepared, Speed, edges_of
@@ -21,38 +20,27 @@ from xcpd.costs._mahalanobis import require_all
 _Callback = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, ctypes.c_int64)
 
 
-class CostFailed(Exception):
-    """Unwinds a compiled search after a user's function has failed, or returned no number."""
-
-
 class _Data(NamedTuple):
     rows: Ints
     data: Any
-
-
-@inline
-def _finite(value: float) -> float:
-    if not math.isfinite(value):
-        raise CostFailed
-    return value
 
 
 class CallbackTable(_Data):
     """Calls back into Python, so one compiled search serves every Python function."""
 
     def kernel(self, start: int, stop: int) -> float:
-        return _finite(self.data(self.rows[start], self.rows[stop]))
+        return finite(self.data(self.rows[start], self.rows[stop]))
 
 
 @functools.lru_cache(maxsize=32)
 def _table_around(function: Any, *, sliced: bool) -> Any:
     class SlicingTable(_Data):
         def kernel(self, start: int, stop: int) -> float:
-            return _finite(function(self.data[self.rows[start] : self.rows[stop]]))
+            return finite(function(self.data[self.rows[start] : self.rows[stop]]))
 
     class IndexingTable(_Data):
         def kernel(self, start: int, stop: int) -> float:
-            return _finite(function(self.data, self.rows[start], self.rows[stop]))
+            return finite(function(self.data, self.rows[start], self.rows[stop]))
 
     return named_apart(SlicingTable if sliced else IndexingTable)
 
@@ -150,17 +138,7 @@ class Custom(Cost):
                     return float(np.asarray(self.function(data[start:stop])).item())
                 return float(np.asarray(self.function(data, start, stop)).item())
             except BaseException as error:  # ctypes would print it and carry on
-                _raised.error = error
+                remember(error)
                 return math.nan
 
         return call
-
-
-_raised = threading.local()
-
-
-def explain_failure() -> BaseException:
-    """What to raise in place of `CostFailed`."""
-    return vars(_raised).pop("error", None) or SeriesError(
-        "the custom cost is not finite on some segment; mend it, or raise its min_size"
-    )

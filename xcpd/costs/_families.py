@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from xcpd._core.errors import SeriesError
+from xcpd._core.failure import finite
 from xcpd._core.jit import Table, compile_function, inline, named_apart
 from xcpd._core.signal import Signal
 from xcpd._core.types import Floats
@@ -22,9 +23,7 @@ def _kernel_of(loss: Callable[[float], float]) -> Callable[[Any, int, int], floa
         total = 0.0
         for column in range(SUMS, table.high.shape[1]):
             total += loss(between(table.high, table.low, start, stop, column)[0] / count)
-        if not math.isfinite(total):
-            raise ValueError("the family's loss is not finite at the mean of some segment")
-        return count * total
+        return count * finite(total)
 
     return kernel
 

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from xcpd._core.failure import finite
 from xcpd._core.jit import compile_function, inline, named_apart, subroutine
 from xcpd._core.types import Floats, Ints
 
@@ -142,9 +143,7 @@ def table_around(function: Callable[[Floats, Floats], float], channels: int) -> 
     def distances(table: Any, row: int, low: int, high: int) -> None:
         for i in range(low, high):
             product = compiled(table.channels[:, i], table.channels[:, row])
-            if not math.isfinite(product):
-                raise ValueError("the kernel gave a value that is not finite")
-            table.line[i] = table.norms[i] + table.norms[row] - 2 * product
+            table.line[i] = table.norms[i] + table.norms[row] - 2 * finite(product)
 
     class UserGramTable(Window):
         kernel = _kernel_of(distances)

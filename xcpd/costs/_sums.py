@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xcpd._core import double_double as dd
-from xcpd._core.errors import SeriesError
+from xcpd._core.errors import TOO_LARGE, SeriesError
 from xcpd._core.jit import Table, inline, kernel, natural, rarely, subroutine
 from xcpd._core.signal import Piece
 from xcpd._core.types import Floats, Ints
@@ -104,10 +104,7 @@ class RunningSums:
         self._length += len(piece.values)
         # Kernels square the sums, so those must be far from overflow.
         if not np.abs(self._total[0]).max() < 1e290 / self._length:
-            raise SeriesError(
-                "the values are too large to square; rescale them, and replace any fill value "
-                "with NaN"
-            )
+            raise SeriesError(TOO_LARGE)
         if piece.weights.min(initial=np.inf) < 2.0**-48 * self._total[0, COUNT]:
             raise SeriesError("some weights are too small to add to the rest; make those 0")
 
