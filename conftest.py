@@ -10,6 +10,7 @@ import xarray as xr
 import xcpd
 
 os.environ["MPLBACKEND"] = "agg"
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"  # no test may look for real credentials
 
 
 @pytest.fixture(autouse=True)

@@ -1,5 +1,6 @@
 """S3, against a server on this machine, and Icechunk."""
 
+import gc
 import inspect
 import os
 
@@ -55,7 +56,16 @@ def test_staging_on_s3(s3, monkeypatch):
     archive = trials(300)
     result = archive.chunk(time=80).cpd.segment(penalty=3, memory="1MB", staging="s3://lab/scratch")
     assert_same(result, archive.cpd.segment(penalty=3))
-    assert not fsspec.filesystem("s3").find("lab")
+    files = fsspec.filesystem("s3")
+    assert not files.find("lab")
+
+    # What a partial read leaves is removed from where it was put, whatever is configured by then.
+    result.n_breakpoints[0].compute()
+    assert files.find("lab")
+    monkeypatch.delitem(fsspec.config.conf, "s3")
+    del result
+    gc.collect()
+    assert not files.find("lab")
 
 
 @pytest.fixture

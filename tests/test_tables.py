@@ -1,5 +1,7 @@
 """What can be made from a result, whether in memory, lazy or reopened."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -84,8 +86,7 @@ def test_statistics_keep_the_series_apart(case):
         groups = archive.sel(trial=trial).astype(float).where(labels >= 0).groupby(labels.clip(0))
         for name in ("mean", "std", "min", "max", "count"):
             ours = summary.sel(trial=trial, statistic=name, segment=slice(int(labels.max())))
-            with np.testing.suppress_warnings() as warnings:
-                warnings.filter(RuntimeWarning)
+            with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
                 theirs = getattr(groups, name)()
             np.testing.assert_allclose(ours.acc, theirs.acc.transpose("segment", ...), atol=1e-12)
             np.testing.assert_allclose(ours["load"], theirs["load"], atol=1e-12)

@@ -39,7 +39,9 @@ class Fetcher:
             # Where no folder is named, each worker resolves its own.
             self.folder = f"xcpd-{uuid.uuid4().hex}"
             self._parent = None if staging is True else staging
-            weakref.finalize(self, _remove, self._parent, self.folder)
+            # Resolved now: when the result is dropped, the configuration may name another place.
+            files, parent = _resolve(self._parent)
+            weakref.finalize(self, _remove, files, f"{parent}/{self.folder}")
 
     def stage(self, index: tuple[int, ...], chunk: Any) -> None:
         values = plain(chunk)
@@ -111,8 +113,7 @@ def _resolve(parent: str | None) -> tuple[Any, str]:
     return files, path.rstrip("/")
 
 
-def _remove(parent: str | None, folder: str) -> None:
-    files, path = _resolve(parent)
+def _remove(files: Any, folder: str) -> None:
     # At exit the file system's event loop may be gone.
     with contextlib.suppress(OSError, RuntimeError):
-        files.rm(f"{path}/{folder}", recursive=True)
+        files.rm(folder, recursive=True)

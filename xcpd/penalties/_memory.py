@@ -18,7 +18,10 @@ from xcpd.searches._base import Problem
 
 _ROUNDS = 5
 _STRETCHES = 16
-_BIAS = 3.0  # removing a mean lowers the residuals' correlation by about this·(1 + ρ) / length
+_BIAS = 2.0  # removing a mean lowers the residuals' correlation by about this·(1 + ρ) / length
+# The first few means count for half as much again, since they may have been fitted to noise.
+# Were all to, hundreds of true steps would be taken for memory.
+_DOUBTED = 16
 
 
 class Memory(NamedTuple):
@@ -119,7 +122,8 @@ def _inflation(residuals: Floats, breaks: Ints, segments: int) -> Floats:
         return np.where(squares > 1e-12, 1 - np.einsum("ij,ij->j", moves, moves) / squares / 2, 0)
 
     first = correlation(1)
-    corrected = np.clip(first + _BIAS * (1 + first) * segments / length, 0, 1 - 1e-9)
+    means = segments + min(segments, _DOUBTED) / 2
+    corrected = np.clip(first + _BIAS * (1 + first) * means / length, 0, 1 - 1e-9)
     inflation = (1 + corrected) / (1 - corrected)
     # White noise on top of slow noise hides its memory from the first lag, but not from later ones.
     if length >= 100 * segments and (first > 0.15).any():
