@@ -66,9 +66,10 @@ class Stream:
             )
         self._penalty = arguments.number("penalty", penalty, 0)
         arguments.choice("missing", missing, ("omit", "raise"))
+        cost = as_cost(cost)
         self._given = {"search": "auto", "scale": None, "features": None, "missing": missing}
-        self._given |= {"cost": as_cost(cost), "min_size": min_size, "jump": jump}  # type: ignore[dict-item]
-        if not isinstance(cost := as_cost(cost), Kernel):  # which may turn out to have sums
+        self._given |= {"cost": cost, "min_size": min_size, "jump": jump}  # type: ignore[dict-item]
+        if not isinstance(cost, Kernel):  # which may turn out to have sums
             _require_running(cost)
         self._settings: Settings | None = None
         self._position = 0

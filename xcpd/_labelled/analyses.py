@@ -125,15 +125,14 @@ def penalty_path(
         if max_penalty is None
         else arguments.number("max_penalty", max_penalty, low or 0, above=not low)
     )
-    most = options.get("max_breakpoints")
-    if most is None and (low is None or dask.is_dask_collection(obj)):
+    most, lazy = options.get("max_breakpoints"), dask.is_dask_collection(obj)
+    if most is None and (low is None or lazy):
         most = _USUAL_COUNT
     most = None if most is None else arguments.integer("max_breakpoints", most, 0)
     variables = _by(_COUNT) | {
         "min_penalty": _Variable((_COUNT,), "least penalty for which this is the optimum"),
         "max_penalty": _Variable((_COUNT,), "greatest penalty for which this is the optimum"),
     }
-    lazy = dask.is_dask_collection(obj)
     sizes: dict[Hashable, int | None] = {
         _COUNT: most + 1 if lazy and most is not None else None,
         BREAKPOINT: None,

@@ -64,10 +64,11 @@ class Auto(Penalty):
 def _for_features(problem: Problem, texture: Texture) -> float:
     """The floor, plus a share of how much the features vary within the segments that it gives."""
     own_metric = isinstance(problem.cost, Mahalanobis) and problem.cost.metric is not None
+    in_squares = own_metric or isinstance(problem.cost, L2)
     squares = problem if own_metric else replace(problem, cost=L2()).rebuilt(problem.source)
     chance = texture.chance * chance_gain(texture.directions, 1, problem.signal.length)
     penalty = max(texture.floor, chance)
-    if texture.share or not (own_metric or isinstance(problem.cost, L2)):
+    if texture.share or not in_squares:
         found = Pelt()._with_penalty(squares, penalty + 0.1 * texture.share)
     if texture.share and found.cost > 0:
         # Each segment counts by its scatter, so that hours of stillness change nothing.
@@ -75,7 +76,7 @@ def _for_features(problem: Problem, texture: Texture) -> float:
         penalty = max(
             texture.floor + texture.share * float(found.costs @ variances) / found.cost, chance
         )
-    if own_metric or isinstance(problem.cost, L2):
+    if in_squares:
         return float(penalty)
     # Another cost gets the penalty that is the same share of what those breakpoints gain in it.
     history = problem.cost._history
