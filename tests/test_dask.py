@@ -12,6 +12,8 @@ import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
+from dask.callbacks import Callback
+from dask.utils import key_split
 
 import xcpd
 from tests.helpers import CountedSearch, assert_same, listed, noise, nothing_computed, trials
@@ -168,6 +170,17 @@ def test_a_coordinate_in_several_chunks():
     for lazy in (signal.chunk(), signal.drop_indexes("time").chunk(time=10**6)):
         result = lazy.cpd.segment(penalty=1, jump=4, max_breakpoints=2)
         np.testing.assert_array_equal(result.breakpoint_time, times[[1000, 2_199_996]])
+
+
+def test_a_block_is_written_by_one_task(tmp_path):
+    archive = trials(12).chunk(trial=2)
+    tasks = []
+    with Callback(pretask=lambda key, *_: tasks.append(key_split(key))):
+        archive.cpd.segment(penalty=9).cpd.to_zarr(tmp_path)
+    ours = [name for name in tasks if name.startswith("xcpd")]
+    assert ours.count("xcpd-search") == ours.count("xcpd-write") == 6
+    assert len(ours) <= 4 * 6 + 2
+    assert_same(xcpd.open_segmentation(tmp_path), archive.cpd.segment(penalty=9))
 
 
 def test_the_graph_grows_with_the_blocks_and_not_the_series():

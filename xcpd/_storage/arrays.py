@@ -69,13 +69,14 @@ class StoredArray:
 
     def write(self, index: tuple[int, ...], values: Any) -> None:
         values = np.asarray(values)
-        if (
-            values.dtype.kind in "biuf"
-            and values.shape == self.chunks
-            and sys.byteorder == "little"
-        ):
+        if values.dtype.kind in "biuf" and sys.byteorder == "little":
             # zarr's pipeline takes longer than compressing a block's labels does.
-            chunk = np.ascontiguousarray(values, self.metadata.dtype.to_native_dtype())
+            dtype = self.metadata.dtype.to_native_dtype()
+            if values.shape == self.chunks:
+                chunk = np.ascontiguousarray(values, dtype)
+            else:  # a chunk at the array's end is stored whole
+                chunk = np.full(self.chunks, self.metadata.fill_value or 0, dtype)
+                chunk[tuple(map(slice, values.shape))] = values
             self.node.put(self.metadata.encode_chunk_key(index), Zstd(_LEVEL).encode(chunk))
         else:
             path = StorePath(self.node.store, self.node.path)

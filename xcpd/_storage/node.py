@@ -97,10 +97,12 @@ class Node:
                 self.store.set(self._key(key), default_buffer_prototype().buffer.from_bytes(value))
             )
             return
-        file.parent.mkdir(parents=True, exist_ok=True)
-        partial = file.with_name(f"{file.name}.{uuid.uuid4().hex}.partial")
-        partial.write_bytes(value)
-        partial.replace(file)
+        partial = f"{file}.{uuid.uuid4().hex}.partial"
+        if not os.path.isdir(folder := os.path.dirname(partial)):
+            os.makedirs(folder, exist_ok=True)
+        with open(partial, "wb") as opened:
+            opened.write(value)
+        os.replace(partial, file)
 
     def get_json(self, key: str) -> Any:
         value = self.get(key)

@@ -1,6 +1,5 @@
 """Writing a result to zarr."""
 
-import functools
 import hashlib
 import sys
 import uuid
@@ -10,13 +9,14 @@ from typing import Any, Literal
 import xarray as xr
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
-from dask.task_spec import List, Task, TaskRef
+from dask.task_spec import Task, TaskRef
 
 from xcpd._labelled.result import count_by_status
 from xcpd._parallel.progress import compute_with_progress
 from xcpd._storage import consolidated
 from xcpd._storage.arrays import StoredArray, digest
 from xcpd._storage.attach import attach_labels, check_attachable
+from xcpd._storage.chunks import write_chunks
 from xcpd._storage.encoding import encode
 from xcpd._storage.group import COMPLETE, RECORD, WRITING, ResultGroup
 from xcpd._storage.node import Node, is_icechunk, open_store
@@ -94,7 +94,7 @@ def to_zarr(
     if target is not None:
         arrays = {name: replace(array, node=target.node / name) for name, array in planned.items()}
     ending = _Ending(top, target, version, arrays, attributes, fingerprint, attach)
-    chunks_written = _write(variables, arrays, ending)
+    chunks_written = write_chunks(variables, arrays, ending.arrays_to_write)
     if not compute:
         return _then(chunks_written, ending)
     compute_with_progress(chunks_written) if progress else chunks_written.compute()
@@ -173,38 +173,6 @@ def _claim(
     target = top.next if state == COMPLETE else top
     target.begin(version, fingerprint, arrays)
     return target
-
-
-def _write(
-    variables: dict[str, xr.Variable], arrays: dict[str, StoredArray], ending: "_Ending"
-) -> Delayed:
-    """Write what is in memory, and return the tasks for the other missing chunks."""
-    token = uuid.uuid4().hex
-    gate = f"xcpd-begin-{token}"
-    layer: dict[Any, Any] = {gate: Task(gate, ending.arrays_to_write)}
-    inputs: list[Any] = []
-    writes: list[Any] = []
-    for name, array in arrays.items():
-        data = variables[name].data
-        if variables[name].chunks is None:
-            for index in array.missing():
-                array.write(index, data[array.region(index)])
-        elif data.size:
-            inputs.append(data := data.rechunk(array.chunks))  # so each chunk has one writer
-            for index in array.missing():
-                writes.append(key := (f"xcpd-write-{token}", len(inputs), *index))
-                write = functools.partial(_write_chunk, name, index)
-                layer[key] = Task(key, write, TaskRef(gate), TaskRef((data.name, *index)))
-    done = f"xcpd-written-{token}"
-    layer[done] = Task(done, len, List(*map(TaskRef, writes)))
-    return Delayed(done, HighLevelGraph.from_collections(done, layer, inputs))
-
-
-def _write_chunk(
-    name: str, index: tuple[int, ...], arrays: dict[str, StoredArray], values: Any
-) -> None:
-    if arrays:
-        arrays[name].write(index, values)
 
 
 @dataclass(frozen=True)
