@@ -43,8 +43,7 @@ def test_the_cache_is_filled_by_several_processes_and_follows_every_source(pytho
     for cost in costs[:2]:
         assert output(python(DETECT.format(cost) + MISSES)) == ["[3]", "0"]
     source = tmp_path / "xcpd" / "costs" / "_l2.py"
-    signature = "def kernel(self, start: int, stop: int) -> float:\n"
-    source.write_text(source.read_text().replace(signature, signature + "        return 0.0\n"))
+    source.write_text(source.read_text().replace("difference * difference", "0 * difference"))
     assert output(python(DETECT.format("l2") + MISSES)) == ["[]", "1"]
 
 
@@ -72,6 +71,34 @@ for cost in ("l2", "meanvar", "normal"):
     print(*xcpd.detect(signal, cost=cost, min_size=5).breakpoints)
 """
     assert output(python(code, NUMBA_DISABLE_JIT="1", NUMBA_BOUNDSCHECK="1")) == ["30", "60"] * 3
+
+
+def test_features_are_plain_python_with_the_jit_off(python):
+    code = """
+import numpy as np, xcpd
+signal = np.sin(np.arange(240)[:, None] * [0.7, 1.3]) * np.repeat([0.1, 1], 120)[:, None]
+signal += np.random.default_rng(0).normal(size=signal.shape) / 50
+signal[60, 0] = np.nan
+for features in (xcpd.features.Motion(20), xcpd.features.Spectrogram(16, n_bands=3)):
+    found = xcpd.detect(signal, features=features)
+    print(*found.breakpoints, round(found.cost, 9))
+"""
+    plain = output(python(code, NUMBA_DISABLE_JIT="1"))
+    compiled = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert plain == compiled.stdout.split()
+    assert [int(word) for word in plain[::2]] == pytest.approx([120, 120], abs=16)
+
+
+def test_only_kernels_are_optimised(python):
+    code = """
+import xcpd
+from numba.core.codegen import JITCodeLibrary as Library
+names, optimise = [], Library._optimize_final_module
+Library._optimize_final_module = lambda self: names.append(self.name) or optimise(self)
+xcpd.detect([0, 0, 4, 4], penalty=1)
+print("advance" in names, "_visit" in names)
+"""
+    assert output(python(code)) == ["True", "False"]
 
 
 def test_ctrl_c_is_heard_within_one_series():

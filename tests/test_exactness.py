@@ -101,6 +101,33 @@ def test_thousands_of_samples_equal_the_unpruned_recursion(search, channels, see
     assert result.cost + penalty * len(result.breakpoints) == pytest.approx(best[n], rel=1e-9)
 
 
+@pytest.mark.parametrize("min_size", [1, 2, 5, 8, 13])
+@pytest.mark.parametrize("seed", range(8))
+def test_changes_and_gaps_at_every_place_in_a_block(min_size, seed):
+    """`l2` solves eight edges at once. Here they are uneven, and often win among themselves."""
+    random = np.random.default_rng(seed)
+    signal = np.repeat(4 * random.normal(size=40), random.integers(1, 9, 40))[:, None]
+    signal += random.normal(size=signal.shape) * (seed % 2)
+    jump, kept = 1 + seed // 2 % 3, random.random(len(signal)) > seed // 4 * 0.3
+    positions, cost = np.flatnonzero(kept), functools.cache(oracle.l2(signal[kept]))
+    best = {0: -3.0}
+    for t in range(1, len(positions) + 1):
+        if t == len(positions) or positions[t] // jump > positions[t - 1] // jump:
+            values = [best[s] + 3 + cost(s, t) for s in best if t - s >= min_size]
+            best[t] = min(values, default=np.inf)
+    signal[~kept] = np.nan
+    result = xcpd.detect(signal, penalty=3, min_size=min_size, jump=jump)
+    assert result.cost + 3 * len(result.breakpoints) == pytest.approx(best[len(positions)])
+
+
+@pytest.mark.parametrize("place", range(100, 108))
+def test_a_huge_outlier_at_every_place_in_a_block_costs_what_follows_no_digits(place):
+    signal = np.repeat([0.0, 5, 0], [112, 40, 40]) + np.random.default_rng(0).normal(size=192) / 9
+    signal[place] = 1e11
+    found = xcpd.detect(signal, penalty=10).breakpoints.tolist()
+    assert found in ([place - 1, place + 1, 112, 152], [place, place + 2, 112, 152])
+
+
 @each_named_cost
 @settings(max_examples=5)
 @given(st.integers(0, 2**32))

@@ -22,10 +22,11 @@ def evaluations_a_sample(signal, **options):
 
 
 @pytest.mark.parametrize(
-    ("cost", "parameters", "most"), [("l2", 3, 20), ("meanvar", 6, 60), ("normal", 9, 70)]
+    ("cost", "parameters", "most"), [("l2", 3, 35), ("meanvar", 6, 60), ("normal", 9, 70)]
 )
 @pytest.mark.parametrize("changes", [0, 5])
 def test_the_work_a_sample_hardly_grows_with_the_regimes(cost, parameters, most, changes):
+    """`l2` evaluates eight ends at once, and each of them is counted."""
     work = []
     for n in (3000, 300_000):
         signal = xcpd.datasets.piecewise_constant(n, 3, changes)[0]

@@ -73,3 +73,10 @@ def test_what_a_stream_cannot_do():
     stream.push([1, 2, 3])
     with pytest.raises(xcpd.SeriesError, match="3 complete samples"):
         stream.finish()
+
+
+@pytest.mark.parametrize("regime", range(96, 104))
+def test_breakpoints_of_a_noiseless_signal_become_final_within_two_changes(regime):
+    stream = xcpd.Stream(penalty=10)
+    final = [b for level in (0, 9, 1, 8, 2, 7) for b in stream.push([level] * regime)]
+    assert final[:3] == [regime, 2 * regime, 3 * regime]

@@ -5,35 +5,29 @@ from fractions import Fraction
 from typing import Any
 
 from numba import types
-from numba.extending import intrinsic, overload
 
-from xcpd._core.jit import inline
+from xcpd._core.jit import built_in, inline
 
-Pair = tuple[float, float]
+Number = Any
+"""A float, or `Lanes` of them."""
+Pair = tuple[Number, Number]
 
 RESOLUTION = 2.0**-104
 
 
+@built_in(
+    lambda a, b, c: types.float64(types.float64, types.float64, types.float64),
+    lambda context, builder, signature, arguments: builder.fma(*arguments),
+)
 def _fused_multiply_add(a: float, b: float, c: float) -> float:
-    """``a * b + c`` with one rounding. This body runs only with the JIT off."""
+    """``a * b + c`` with one rounding."""
     if not math.isfinite(a * b + c):
         return math.nan
     return float(Fraction(a) * Fraction(b) + Fraction(c))
 
 
-@intrinsic
-def _llvm_fma(context: Any, a: Any, b: Any, c: Any) -> Any:
-    signature = types.float64(types.float64, types.float64, types.float64)
-    return signature, lambda context, builder, signature, arguments: builder.fma(*arguments)
-
-
-@overload(_fused_multiply_add, jit_options={"forceinline": True}, strict=False)
-def _compiled_fma(a: Any, b: Any, c: Any) -> Any:
-    return lambda a, b, c: _llvm_fma(a, b, c)
-
-
 @inline
-def exact_sum(a: float, b: float) -> Pair:
+def exact_sum(a: Number, b: Number) -> Pair:
     high = a + b
     part = high - a
     return high, (a - (high - part)) + (b - part)

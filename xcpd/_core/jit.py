@@ -1,4 +1,4 @@
-"""The one place that holds the Numba options, and the dispatch from a search to a cost.
+"""The one place that holds the Numba options.
 
 Kernels are serial and release the GIL, because Dask supplies all parallelism. There is no
 ``parallel=True``, which aborts under threads, and no ``fastmath``, which drops NaN tests and
@@ -7,18 +7,21 @@ would simplify away the error terms of `xcpd._core.double_double`.
 
 import itertools
 from collections.abc import Callable
-from typing import Any, Protocol, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import intrinsic, is_jitted, overload
+from numba.extending import is_jitted, lower_builtin, overload, type_callable
 
 from xcpd._core.cache import Cache
+from xcpd._core.linking import PIPELINE
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Kernels never allocate: their callers pass every buffer. So they can do without reference
 # counting, whose atomic operations would cost more than a cost evaluation.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_CALLEE_OPTIONS = {**_OPTIONS, "pipeline_class": PIPELINE, "no_cfunc_wrapper": True}
+_ALL_BUT_THE_SIGN = 2**63 - 1
 _serial_numbers = itertools.count()
 
 
@@ -34,35 +37,50 @@ def kernel(function: F) -> F:
 
 def inline(function: F) -> F:
     """Compile a small function into each kernel that calls it."""
-    return cast(F, numba.extending.register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(F, numba.extending.register_jitable(forceinline=True, **_CALLEE_OPTIONS)(function))
 
 
 def subroutine(function: F) -> F:
     """Compile a function that only kernels call, and that is too large to copy into each."""
-    return cast(F, numba.extending.register_jitable(forceinline=False, **_OPTIONS)(function))
+    return cast(F, numba.extending.register_jitable(forceinline=False, **_CALLEE_OPTIONS)(function))
 
 
+def built_in(typer: Callable[..., Any], generate: Callable[..., Any]) -> Callable[[F], F]:
+    """Have kernels replace each call of a function with LLVM code, which takes no time to compile.
+
+    `typer` takes the types of the arguments, and returns that of the result. `generate` is a
+    lowering function as Numba documents them. The function's own body runs with the JIT off.
+    """
+
+    def register(function: F) -> F:
+        type_callable(function)(lambda context: typer)
+        lower_builtin(function, numba.types.VarArg(numba.types.Any))(generate)
+        return function
+
+    return register
+
+
+def _mark_cold(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    builder.function.attributes.discard("alwaysinline")
+    builder.function.attributes.add("noinline")
+    builder.function.attributes.add("cold")
+    return context.get_dummy_value()
+
+
+@built_in(lambda: numba.types.none, _mark_cold)
 def rarely() -> None:
-    """Call this first in a subroutine that is seldom needed, to keep it out of its callers."""
+    """Call this first in a function that is seldom needed, to keep it out of its callers."""
 
 
-@intrinsic
-def _mark_cold(context: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.function.attributes.add("noinline")
-        builder.function.attributes.add("cold")
-        return context.get_dummy_value()
-
-    return numba.types.none(), generate
+def _clear_sign(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    index = context.cast(builder, arguments[0], signature.args[0], numba.types.int64)
+    return builder.and_(index, index.type(_ALL_BUT_THE_SIGN))
 
 
-overload(rarely, inline="always")(lambda: lambda: _mark_cold())
-
-
-@inline
+@built_in(lambda index: numba.types.int64, _clear_sign)
 def natural(index: int) -> int:
     """For an index that cannot be negative: it spares the test for counting from the end."""
-    return index & 0x7FFF_FFFF_FFFF_FFFF
+    return index & _ALL_BUT_THE_SIGN
 
 
 def width_of(channels: int) -> tuple[int, ...]:
@@ -70,42 +88,15 @@ def width_of(channels: int) -> tuple[int, ...]:
     return (0,) * channels if channels <= 8 else ()
 
 
-class Table(Protocol):
-    """A named tuple of arrays, from which a cost evaluates any segment of one signal."""
-
-    def kernel(self, start: int, stop: int) -> float:
-        """The cost of the samples between two edges, given by their numbers."""
-
-
-def _dispatched(method: str, fallback: Any = None) -> Callable[[F], F]:
-    """Compile a call as this method of the table, inlined; or as `fallback` if it has none."""
+def specialised(choose: Callable[..., Any]) -> Callable[[F], F]:
+    """Inline in place of a function the one that `choose` returns for its arguments' types."""
 
     def register(function: F) -> F:
-        def choose(table: Any, start: Any, stop: Any) -> Any:
-            return getattr(table.instance_class, method, fallback)
-
-        overload(function, jit_options={**_OPTIONS, "forceinline": True}, strict=False)(choose)
+        options = {**_CALLEE_OPTIONS, "forceinline": True}
+        overload(function, jit_options=options, strict=False)(choose)
         return function
 
     return register
-
-
-@_dispatched("kernel")
-def segment_cost(table: Table, start: int, stop: int) -> float:
-    return table.kernel(start, stop)
-
-
-@_dispatched("growth", lambda table, start, stop: segment_cost(table, start, stop))
-def least_growth(table: Table, start: int, stop: int) -> float:
-    """The least by which a segment's cost rises when its end moves from `start` to `stop`."""
-    return getattr(table, "growth", table.kernel)(start, stop)
-
-
-@_dispatched("focus", lambda table, start, stop: None)
-def focus(table: Table, start: int, stop: int) -> None:
-    """Tell a table that keeps a moving window that the next segments lie within these edges."""
-    if hasattr(table, "focus"):
-        table.focus(start, stop)
 
 
 def compile_function(function: Callable[..., Any], what: str, *example: Any) -> Any:

@@ -11,6 +11,11 @@ class Pace:
     def __init__(self, first: int = 1 << 14) -> None:
         self._effort, self._began = first, 0.0
 
+    @classmethod
+    def of(cls, seconds: float) -> "Pace":
+        """For work of which one unit takes about so long."""
+        return cls(max(1, int(_SECONDS / seconds)))
+
     def resume(self) -> None:
         """The last call was cut short, or other work followed it, so its time says nothing."""
         self._began = 0.0

@@ -14,7 +14,14 @@ from numpy.typing import NDArray
 
 _SLICE_BYTES = 1 << 23
 _SPARE_BYTES = 1 << 24
-_spare = threading.local()
+
+
+class _Spare(threading.local):
+    def __init__(self) -> None:
+        self.arrays: dict[Any, list[NDArray[Any]]] = {}
+
+
+_spare = _Spare()
 
 
 @dataclass(frozen=True)
@@ -46,16 +53,30 @@ class Buffers:
         self._on_disk = edges > self._workspace.most_edges
 
     def moved(
-        self, array: NDArray[Any], start: int, stop: int, capacity: int, minus: int = 0
+        self,
+        array: NDArray[Any],
+        start: int,
+        stop: int,
+        capacity: int,
+        minus: int = 0,
+        field: str | None = None,
     ) -> NDArray[Any]:
-        """An array of `capacity` lines that begins with ``array[start:stop] - minus``."""
+        """An array of `capacity` lines that begins with ``array[start:stop]``.
+
+        `minus` is subtracted from each line, or from one `field` of it.
+        """
         if capacity == len(array) and not start:
             return array
         target = array if capacity == len(array) else self._empty(capacity, array)
-        step = max(1, _SLICE_BYTES // max(1, array[:1].nbytes))
+        if start == stop:
+            return target
+        step = max(1, _SLICE_BYTES // max(1, target.strides[0]))
         for first in range(start, stop, step):
             lines = array[first : min(first + step, stop)]
-            target[first - start : first - start + len(lines)] = lines - minus if minus else lines
+            copy = target[first - start : first - start + len(lines)]
+            copy[...] = lines
+            if minus:
+                (copy if field is None else copy[field])[...] -= minus
             self.release()
         return target
 
@@ -75,7 +96,7 @@ class Buffers:
     def _empty(self, lines: int, like: NDArray[Any]) -> NDArray[Any]:
         shape = (lines, *like.shape[1:])
         if not self._on_disk:
-            spare = getattr(_spare, "arrays", {}).get((shape, like.dtype))
+            spare = _spare.arrays and _spare.arrays.get((shape, like.dtype))
             return spare.pop() if spare else np.empty(shape, like.dtype)
         size = math.prod(shape) * like.itemsize
         with tempfile.TemporaryFile(dir=self._workspace.folder) as file:

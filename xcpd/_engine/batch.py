@@ -11,16 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xcpd._core import double_double as dd
-from xcpd._core.jit import inline, kernel, segment_cost
+from xcpd._core.jit import inline, kernel
 from xcpd._core.signal import Piece, Signal
 from xcpd._core.types import Floats, Ints
 from xcpd._engine.settings import Constraint, Settings
 from xcpd.costs import L2
 from xcpd.costs._sums import Layout, Scratch, accumulate
 from xcpd.searches import Pelt
-from xcpd.searches._base import Problem
+from xcpd.searches._base import Problem, appraise_segments
+from xcpd.searches._forest import FIRST_MARKS, NEVER, State, trace_path
 from xcpd.searches._frontier import Frontier
-from xcpd.searches._tree import NEXT, Rules, State, advance
+from xcpd.searches._tree import Rules, advance
 
 _LONGEST = 1 << 17  # the loop holds a whole series, and does not hear Ctrl-C within it
 FEWEST = 64
@@ -37,6 +38,14 @@ class Answers(NamedTuple):
     gains: Floats
 
 
+class _Spare(NamedTuple):
+    marks: Any
+    """Those from which each search starts."""
+    edges: Ints
+    costs: Floats
+    """With `edges`, scratch for one series' partition."""
+
+
 def applies(settings: Settings, constraint: Constraint, series: int, length: int) -> bool:
     plain = settings.scale, settings.features, settings.evidence, settings.extras, settings.jump
     return (
@@ -49,15 +58,18 @@ def applies(settings: Settings, constraint: Constraint, series: int, length: int
     )
 
 
-def segment_many(slabs: Iterable[Floats], settings: Settings, penalty: float) -> Answers:
-    """Each slab is ``(series, samples, channels)``."""
+def segment_many(
+    slabs: Iterable[Floats], length: int, settings: Settings, penalty: float
+) -> Answers:
+    """Each slab is ``(series, samples, channels)``, with at most `length` samples, and with no
+    more series than the first."""
     parts, buffers = [], None
     for values in slabs:
-        series, length, channels = values.shape
+        series, _, channels = values.shape
         if buffers is None:
             rows, nothing = np.arange(length + 1), np.empty((length, 0))
             signal = Signal(list, 0, channels).holding(
-                [Piece(values[0], rows, rows, nothing, nothing)]
+                [Piece(np.zeros((1, channels)), rows, rows, nothing, nothing)]
             )
             problem = Problem(signal, settings.cost, settings.min_rows(signal))
             sums, frontier = L2()._sums(signal), Frontier(problem, penalty)
@@ -71,6 +83,7 @@ def segment_many(slabs: Iterable[Floats], settings: Settings, penalty: float) ->
                 Scratch.of(width),
                 np.empty((2, width)),
                 sums.table(),
+                _Spare(FIRST_MARKS, np.empty(length + 1, np.int64), np.empty(length)),
             )
             breakpoints, gains = np.empty(most, np.int64), np.empty(most)
         counts, lengths = np.full((2, series), -1)
@@ -84,7 +97,7 @@ def segment_many(slabs: Iterable[Floats], settings: Settings, penalty: float) ->
 @kernel
 def _each(
     values: Floats, nothing: Floats, rows: Ints, layout: Layout, scratch: Scratch, total: Floats,
-    table: Any, state: State, rules: Rules, answers: Answers,
+    table: Any, spare: _Spare, state: State, rules: Rules, answers: Answers,
 ) -> int:  # fmt: skip
     found = 0
     for i in range(len(values)):
@@ -113,26 +126,15 @@ def _each(
             table.high[n, column], table.low[n, column] = dd.exact_sum(
                 total[0, column], total[1, column]
             )
-        for mark in range(len(state.marks)):
-            state.marks[mark] = mark == NEXT
-        state.entry[0], state.rivals[0], state.rivals[1] = 0.0, -math.inf, -math.inf
-        advance(table, rows, state, rules, n + 1, 1 << 62)
+        state.marks[0], state.entry[0] = spare.marks[0], 0.0
+        advance(table, rows, state, rules, n + 1, n + 1, NEVER)
 
-        count, edge = 0, state.previous[n]
-        while edge > 0:
-            count, edge = count + 1, state.previous[edge]
-        edge = n
-        for k in range(count - 1, -1, -1):
-            edge = answers.breakpoints[found + k] = state.previous[edge]
-        before = start = 0
-        left = 0.0
-        for k in range(count + 1):
-            stop = answers.breakpoints[found + k] if k < count else n
-            right = segment_cost(table, start, stop)
-            answers.costs[i] += right
-            if k:
-                answers.gains[found + k - 1] = segment_cost(table, before, stop) - left - right
-            before, start, left = start, stop, right
+        edges = spare.edges[len(spare.edges) - trace_path(state.previous, 0, n, spare.edges) :]
+        count = len(edges) - 2
+        for k in range(count):
+            answers.breakpoints[found + k] = edges[k + 1]
+        gains = answers.gains[found:]
+        answers.costs[i] = appraise_segments(table, edges, 0, count + 1, 0.0, spare.costs, gains)
         answers.counts[i], answers.lengths[i], found = count, n, found + count
     return found
 

@@ -50,7 +50,7 @@ class Job:
         for series, (detection, survey, used) in outcomes.items():
             found.n_breakpoints[series], found.n_samples[series] = len(detection.breakpoints), used
             found.cost[series], found.penalty[series] = detection.cost, detection.penalty
-            found.ends[series] = block.length
+            found.ends[series] = survey.stop
             owners.append(
                 np.full(
                     len(detection.breakpoints),
@@ -89,7 +89,7 @@ class Job:
             )
             slabs = (block.slab(first, min(first + step, size)) for first in range(0, size, step))
             counts, ends, costs, breakpoints, gains = batch.segment_many(
-                slabs, self.settings, penalty
+                slabs, block.length, self.settings, penalty
             )
             # Those with too many to list are done again, so that they get their warning.
             fits = counts <= (block.length if self.width is None else self.width)

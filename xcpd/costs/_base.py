@@ -13,9 +13,9 @@ from typing import ClassVar, NamedTuple, Protocol, Self
 import numpy as np
 
 from xcpd._core.errors import SeriesError
-from xcpd._core.jit import Table
 from xcpd._core.method import Method
 from xcpd._core.signal import Piece, Signal
+from xcpd._core.tables import Table
 from xcpd._core.types import Bools, Floats, Ints
 from xcpd._core.workspace import Buffers
 from xcpd.costs._sums import RunningSums

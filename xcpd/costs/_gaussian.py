@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from xcpd._core import arguments
-from xcpd._core.jit import Table, kernel
+from xcpd._core.jit import kernel
 from xcpd._core.signal import Signal
+from xcpd._core.tables import Table
 from xcpd._core.types import Floats, Ints
 from xcpd.costs._base import RunningCost
 from xcpd.costs._sums import SUMS, Layout, RunningSums

@@ -11,9 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xcpd._core import double_double as dd
+from xcpd._core import lanes
 from xcpd._core.errors import TOO_LARGE, SeriesError
-from xcpd._core.jit import Table, inline, kernel, natural, rarely, subroutine
+from xcpd._core.jit import inline, kernel, natural, rarely
 from xcpd._core.signal import Piece
+from xcpd._core.tables import Table
 from xcpd._core.types import Floats, Ints
 from xcpd._core.workspace import Buffers
 
@@ -41,13 +43,12 @@ class Scratch(NamedTuple):
 
     highs: Floats
     lows: Floats
-    lines: Ints
 
     @classmethod
     def of(cls, width: int) -> "Scratch":
         # Lines that are a power of two apart would compete for the same place in the cache.
         highs, lows = np.zeros((2, width, _BATCH + 8))
-        return cls(highs, lows, np.empty(_BATCH, np.int64))
+        return cls(highs, lows)
 
 
 class RunningSums:
@@ -122,27 +123,29 @@ def accumulate(
 ) -> None:  # fmt: skip
     """Add rows, of which the first is `row`, to the total; and copy it out before each of `edges`.
 
-    It takes a batch of rows at a time, column by column: products then vectorise, and a sum stays
-    in registers. Batches end at fixed rows, so the rounding does not depend on the pieces. Each row
-    is written to the next edge's line, so there must be one line to spare.
+    It takes a batch of rows at a time, so that the products vectorise along the rows, and the sums
+    across the columns. Batches end at fixed rows, so the rounding does not depend on the pieces.
     """
-    first = line = 0
+    columns, first, line = total.shape[1], 0, 0
     while first < len(values):
         size = min(_BATCH - (row + first) % _BATCH, len(values) - first)
-        batch = slice(first, first + size)
+        batch, first_line = slice(first, first + size), line
         _terms(values[batch], covariates[batch], weights[batch], layout, scratch)
-        for i in range(size):
-            scratch.lines[i] = line
-            line += line < len(edges) and edges[line] == first + i
-        for column in range(total.shape[1]):
-            highs, lows = scratch.highs[column], scratch.lows[column]
-            running = total[0, column], total[1, column]
+        for j in range(0, columns, lanes.WIDTH):
+            running = lanes.load(total, 0, j, columns), lanes.load(total, 1, j, columns)
+            line = first_line
             for i in range(size):
-                target = natural(scratch.lines[i])
-                high[target, column], low[target, column] = running
-                running = dd.add(running, (highs[i], lows[i]))
-            ends_batch = (row + first + size) % _BATCH == 0
-            total[0, column], total[1, column] = dd.exact_sum(*running) if ends_batch else running
+                if line < len(edges) and edges[natural(line)] == first + i:
+                    lanes.store(high, line, j, columns, running[0])
+                    lanes.store(low, line, j, columns, running[1])
+                    line += 1
+                term_high = lanes.load_down(scratch.highs, j, i, columns - 1)
+                term_low = lanes.load_down(scratch.lows, j, i, columns - 1)
+                running = dd.add(running, (term_high, term_low))
+            if (row + first + size) % _BATCH == 0:
+                running = dd.exact_sum(running[0], running[1])
+            lanes.store(total, 0, j, columns, running[0])
+            lanes.store(total, 1, j, columns, running[1])
         first += size
 
 
@@ -150,7 +153,7 @@ def accumulate(
 def _terms(
     values: Floats, covariates: Floats, weights: Floats, layout: Layout, scratch: Scratch
 ) -> None:
-    (origin, factors, products), (highs, lows, _), size = layout, scratch, len(values)
+    (origin, factors, products), (highs, lows), size = layout, scratch, len(values)
     for j in range(len(origin)):
         source, k = (values, j) if j < values.shape[1] else (covariates, j - values.shape[1])
         samples, shift, factor = highs[SUMS + j], origin[j], factors[j]
@@ -180,7 +183,7 @@ def _fill(line: Floats, size: int, value: float) -> None:
 
 
 @inline
-def is_accurate(scatter: float, count: float, squares: float) -> bool:
+def is_accurate(scatter: dd.Number, count: dd.Number, squares: dd.Number) -> Any:
     """Whether rounding a running sum of `squares` moves a scatter by under 1e-6 variances."""
     return scatter * 2.0**30 > squares * count
 
@@ -192,7 +195,7 @@ def between(high: Floats, low: Floats, start: int, stop: int, column: int) -> dd
     )
 
 
-@subroutine
+@inline
 def precise_scatter(
     high: Floats, low: Floats, start: int, stop: int, column: int, i: int, j: int, terms: int
 ) -> float:

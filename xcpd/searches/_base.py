@@ -8,10 +8,11 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from xcpd._core.errors import SeriesError, Status
-from xcpd._core.jit import Table, focus, kernel, segment_cost
+from xcpd._core.jit import kernel, natural
 from xcpd._core.method import Method
 from xcpd._core.pace import Pace
 from xcpd._core.signal import Signal
+from xcpd._core.tables import Table, focus, segment_cost
 from xcpd._core.types import Floats, Ints
 from xcpd.costs._base import Cost, Prepared, RunningCost
 from xcpd.searches._length_prior import LengthPrior, with_length_prior
@@ -59,6 +60,15 @@ class Problem:
         return prepared._replace(rows=rows)
 
     @property
+    def is_prepared(self) -> bool:
+        return "prepared" in vars(self)
+
+    def prepare_for_several_searches(self) -> None:
+        """If there is room, prepare the table now, so that no search sums the signal again."""
+        if self.signal.workspace.resident:
+            _ = self.prepared
+
+    @property
     def objective(self) -> Table:
         """The table that a search minimises."""
         return with_length_prior(self.prepared.table, self.prepared.rows, self.length_prior)
@@ -72,6 +82,11 @@ class Problem:
             )
             row += len(piece.starts)
         return count
+
+    def pace(self) -> Pace:
+        """For a kernel whose effort is counted in evaluations of this cost."""
+        speed = self.cost._speed(self.signal.length, self.signal.channels)
+        return Pace.of(speed.evaluation + speed.sweep / max(1, self.signal.length))
 
     def require_room(self, count: int) -> None:
         if count > self.most_breakpoints:
@@ -87,18 +102,16 @@ class Problem:
 
     def partition(self, cuts: Ints | list[int], evaluations: int = 0) -> Partition:
         """The partition at the given inner edges."""
+        edges = np.concatenate([[0], np.sort(cuts), [len(self.prepared.rows) - 1]])
+        return self.partition_between(edges.astype(np.int64), evaluations)
+
+    def partition_between(self, edges: Ints, evaluations: int) -> Partition:
+        """The same, from all its edges in order, with the first and the last."""
         table, rows, positions, constant, rounding = self.prepared
-        edges = np.concatenate([[0], np.sort(cuts), [len(rows) - 1]]).astype(np.int64)
-        costs, gains = appraise(table, edges)
+        cost, costs, gains = appraise(table, edges, self.pace())
         inner = edges[1:-1]
         return Partition(
-            rows[inner],
-            positions[inner],
-            total(costs) + constant,
-            costs,
-            gains,
-            rounding,
-            evaluations,
+            rows[inner], positions[inner], cost + constant, costs, gains, rounding, evaluations
         )
 
     def partition_at(self, rows: Ints) -> Partition:
@@ -188,17 +201,32 @@ def segment_costs(table: Table, starts: Ints, stops: Ints) -> Floats:
     return costs
 
 
-def appraise(table: Table, edges: Ints) -> tuple[Floats, Floats]:
-    """The cost of each segment, and how much their sum would rise without each inner edge."""
-    # Each segment, then it and the next together, and so on.
-    both = segment_costs(table, np.repeat(edges[:-1], 2)[:-1], np.repeat(edges[1:], 2)[1:])
-    costs, merged = both[::2], both[1::2]
-    return costs, merged - costs[:-1] - costs[1:]
+def appraise(table: Table, edges: Ints, pace: Pace) -> tuple[float, Floats, Floats]:
+    """The total cost, that of each segment, and the rise in the total without each inner edge."""
+    costs, gains = np.empty(len(edges) - 1), np.empty(len(edges) - 2)
+    cost, done = 0.0, 0
+    while done < len(costs):
+        first, done = done, min(len(costs), done + pace.effort())
+        cost = appraise_segments(table, edges, first, done, cost, costs, gains)
+    return cost, costs, gains
 
 
-def total(costs: Floats) -> float:
-    """Added in order, as a compiled loop would."""
-    return float(costs.cumsum()[-1])
+@kernel
+def appraise_segments(
+    table: Table, edges: Ints, first: int, stop: int, cost: float, costs: Floats, gains: Floats
+) -> float:
+    """Fill in these segments of `appraise`, and add their costs to `cost`."""
+    for k in range(natural(first), stop):
+        # The segment with the one before it, then alone: a moving window never goes back.
+        merged = alone = 0.0
+        for start in range(natural(k - 1 if k else 0), k + 1):
+            focus(table, edges[start], edges[k + 1])
+            merged, alone = alone, segment_cost(table, edges[start], edges[k + 1])
+        costs[k] = alone
+        if k:
+            gains[k - 1] = merged - costs[k - 1] - costs[k]
+        cost += costs[k]
+    return cost
 
 
 @kernel

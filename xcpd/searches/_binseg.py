@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from xcpd._core import arguments
-from xcpd._core.jit import Table, focus, inline, kernel, segment_cost
+from xcpd._core.jit import inline, kernel
 from xcpd._core.pace import Pace
+from xcpd._core.tables import Table, focus, segment_cost
 from xcpd._core.types import Floats, Ints
 from xcpd.searches._base import Effort, Problem
 from xcpd.searches._greedy import Greedy, Step

@@ -8,9 +8,10 @@ import numpy as np
 
 from xcpd._core import arguments
 from xcpd._core.arguments import Span
-from xcpd._core.jit import Table, focus, kernel, segment_cost, subroutine
+from xcpd._core.jit import kernel, subroutine
 from xcpd._core.pace import Pace
 from xcpd._core.sampling import Sampling
+from xcpd._core.tables import Table, focus, segment_cost
 from xcpd._core.types import Floats, Ints
 from xcpd.searches._base import (
     Effort,

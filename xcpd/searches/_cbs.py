@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xcpd._core.jit import Table, kernel, segment_cost
+from xcpd._core.jit import kernel
 from xcpd._core.pace import Pace
 from xcpd._core.signal import Piece
+from xcpd._core.tables import Table, segment_cost
 from xcpd._core.types import Floats, Ints
 from xcpd.searches._base import Effort, Problem
 from xcpd.searches._binseg import inner_edges

@@ -11,15 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from xcpd._core.jit import Table, inline, kernel, segment_cost
+from xcpd._core.jit import inline, kernel
+from xcpd._core.tables import Table, segment_cost
 from xcpd._core.types import Floats, Ints
 from xcpd.costs._base import Cost
 from xcpd.costs._l2 import L2
 from xcpd.costs._sums import COUNT, SUMS, between
 from xcpd.searches._base import Problem
+from xcpd.searches._forest import State, needs_rebase
 from xcpd.searches._frontier import Frontier
 from xcpd.searches._pelt import Pelt
-from xcpd.searches._tree import ADMITTED, EVALUATIONS, NEXT, WINNER, Rules, State, needs_rebase
+from xcpd.searches._tree import Rules
 
 
 @dataclass(frozen=True)
@@ -58,9 +60,9 @@ class Intervals(Frontier):
         self._owners -= discard
 
     def oldest_candidate(self) -> int:
-        return int(min(self._owners[self._line, : self._count].min(), self.state.marks[WINNER]))
+        return int(min(self._owners[self._line, : self._count].min(), self.state.marks[0].winner))
 
-    def _step(self, table: Table, rows: Ints, stop: int, effort: int) -> None:
+    def _step(self, table: Table, rows: Ints, stop: int, size: int, effort: int) -> None:
         if 4 * self._count > self._owners.shape[1]:
             self._owners, self._ends = np.tile(self._owners, 2), np.tile(self._ends, 2)
         intervals = self._owners, self._ends, self._line, self._count
@@ -74,8 +76,8 @@ def _advance(
     table: Any, rows: Ints, state: State, rules: Rules,
     owners: Ints, ends: Floats, line: int, count: int, stop: int, effort: int,
 ) -> tuple[int, int]:  # fmt: skip
-    entry, marks = state.entry, state.marks
-    t, admitted, winner = marks[NEXT], marks[ADMITTED], marks[WINNER]
+    entry, marks = state.entry, state.marks[0]
+    t, admitted, winner = marks.next, marks.admitted, marks.winner
     spent = 0
     while t < stop and spent < effort and 2 * count < owners.shape[1]:
         if rows[t] - rows[admitted] >= rules.min_size:
@@ -93,7 +95,7 @@ def _advance(
                 if value < best:
                     best, winner = value, owners[line, i]
             spent += count + 1
-            if needs_rebase(entry[winner], rules):
+            if needs_rebase(entry[winner], rules.penalty):
                 base, oldest = entry[winner], winner
                 for i in range(count):
                     oldest = min(oldest, owners[line, i])
@@ -102,8 +104,8 @@ def _advance(
                 continue
         entry[t], state.previous[t] = best + rules.penalty, winner
         t += 1
-    marks[NEXT], marks[ADMITTED], marks[WINNER] = t, admitted, winner
-    marks[EVALUATIONS] += spent
+    marks.next, marks.admitted, marks.winner = t, admitted, winner
+    marks.evaluations += spent
     return line, count
 
 

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from xcpd._core.jit import Table, focus, segment_cost
+from xcpd._core.tables import Table, focus, segment_cost
 from xcpd._core.types import Ints
 
 

@@ -75,7 +75,7 @@ class Pelt(Search):
 
 
 def penalised_optimum(problem: Problem, frontier: Frontier) -> Partition:
-    if isinstance(problem.cost, RunningCost):
+    if isinstance(problem.cost, RunningCost) and not problem.is_prepared:
         sweep = Sweep(problem, frontier)
         for piece in problem.signal:
             sweep.extend(piece)
@@ -83,4 +83,4 @@ def penalised_optimum(problem: Problem, frontier: Frontier) -> Partition:
     table, rows = problem.prepared.table, problem.prepared.rows
     frontier.reserve(len(rows))
     frontier.advance(table, rows, len(rows))
-    return problem.partition(frontier.path(0, len(rows) - 1)[:-1], frontier.evaluations)
+    return problem.partition_between(frontier.path(0, len(rows) - 1), frontier.evaluations)

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from xcpd._core.pace import Pace
 from xcpd._core.signal import Piece
 from xcpd._core.types import Floats, Ints
 from xcpd.costs._base import RunningCost
-from xcpd.searches._base import Partition, Problem, appraise, total
+from xcpd.searches._base import Partition, Problem, appraise
+from xcpd.searches._forest import LEAF
 from xcpd.searches._frontier import Frontier
-from xcpd.searches._tree import LEAF
 
 
 class Sweep:
@@ -34,7 +35,7 @@ class Sweep:
         sums.extend(piece)
         if not self._final:
             sums.rows[0] = -self._lead
-        self._frontier.advance(sums.table(), sums.rows, sums.size)
+        self._frontier.advance(sums.table(), sums.rows, sums.size, ended=False)
 
     def take_final(self) -> Ints:
         """The breakpoints that have become final. `finish` will know only the last of them."""
@@ -52,9 +53,9 @@ class Sweep:
         frontier.buffers.recycle(
             [sums.high, sums.low, sums.rows, sums.positions, *frontier.grown()]
         )
-        costs, gains = appraise(sums.table(high, low), np.arange(len(rows)))
+        cost, costs, gains = appraise(sums.table(high, low), np.arange(len(rows)), Pace())
         return Partition(
-            rows[1:-1], positions[1:-1], total(costs) + sums.constant(), costs, gains,
+            rows[1:-1], positions[1:-1], cost + sums.constant(), costs, gains,
             sums.rounding(), frontier.evaluations,
         )  # fmt: skip
 
@@ -70,7 +71,7 @@ class Sweep:
 
     def _finalise(self, edge: int) -> None:
         sums = self.sums
-        edges = ([] if self._final else [0]) + self._frontier.path(self._settled, edge)
+        edges = self._frontier.path(self._settled, edge)[1 if self._final else 0 :]
         self._final.append(
             (sums.high[edges], sums.low[edges], sums.rows[edges], sums.positions[edges])
         )

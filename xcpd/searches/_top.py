@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from xcpd._core.jit import Table, kernel, segment_cost
+from xcpd._core.jit import kernel
 from xcpd._core.pace import Pace
+from xcpd._core.tables import Table, segment_cost
 from xcpd._core.types import Floats, Ints
 from xcpd.searches._base import Partition, Problem
 

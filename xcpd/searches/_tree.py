@@ -8,44 +8,35 @@ For each edge t in turn it finds the candidate s that minimises ``entry[s] + C(s
 where the floor is a lower bound on that minimum at an earlier edge, the anchor. The groups are the
 nodes of a row of binary trees. After each look at them, all candidates but the winner are one group
 more, the rivals; while its bound holds, the trees are not touched. docs/search.md has the argument.
+
+The edges are solved a block at a time. For most costs a block is one edge, and the values below are
+floats. If a table can evaluate a segment for several ends at once, they are `Lanes` with an edge in
+each, and one walk of the trees serves them all.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from xcpd._core.jit import (
+from xcpd._core.jit import inline, kernel, natural
+from xcpd._core.lanes import Lanes, anywhere, lane, last_lane, like, where
+from xcpd._core.tables import (
     Table,
+    block_costs,
+    block_growth,
+    block_stop,
     focus,
-    inline,
-    kernel,
-    least_growth,
-    natural,
-    rarely,
+    open_block,
     segment_cost,
-    subroutine,
 )
 from xcpd._core.types import Floats, Ints
+from xcpd.searches._forest import LEAF, State, close_leaf, needs_rebase, oldest_candidate, rebase
 
-LEAF = 8
-"""Candidates in a leaf. Nodes are numbered in order: leaf i is node 2i, and a node that spans w
-leaves has its children w / 2 to either side. So the trees can grow at one end and be cut at the
-other."""
-MAX_ROOTS = 192
-NEVER = 1 << 62
-_FAILURE = 32  # about how many evaluations it takes to open a node and find nothing
-
-# The entries of `State.marks`.
-NEXT = 0  # the next edge to solve
-ADMITTED = 1  # the candidates before this one are at least min_size behind
-TAIL = 2  # the candidates from this one on are in no leaf yet
-WINNER = 3
-ROOTS = 4  # how many trees there are
-LOOKED = 5  # the edge at which the trees were last looked at: the rivals' anchor
-EVALUATIONS = 6
-MARKS = 7
-# The entries of `State.rivals`.
-FLOOR = 0
-NEWCOMERS = 1  # a bound on the candidates that are in no leaf yet
+# These were tuned for speed on the cases of benchmarks/speed.py. They never change the optimum.
+# Opening a node in vain takes about so many evaluations: of one edge, and of a block.
+_FAILURE, _FAILURE_IN_BLOCK = 32, 8
+_MARGIN_OF_PENALTY = 0.03
+_RENEWAL = 7  # margins: a root's old bound that holds by less is evaluated afresh
+_MOST_NEWCOMERS = 8 * LEAF  # they are then taken in, since that is when the dead are dropped
 
 
 class Rules(NamedTuple):
@@ -58,106 +49,179 @@ class Rules(NamedTuple):
     """Whether no cost is negative, so that a bound holds for all later edges as it stands."""
 
 
-class State(NamedTuple):
-    # For each edge:
-    entry: Floats  # the cost of all that precedes a segment which starts here
-    optimum: Floats  # for a layer of `opt` only
-    previous: Ints
-    # For each node:
-    floor: Floats
-    anchor: Ints
-    seen: Floats  # its latest bound, while it is a root
-    failures: Ints  # of its bound, since it was last scanned
-    dead_from: Ints  # the row from which none of its candidates can win
-    # For each tree, oldest first:
-    roots: Ints
-    spans: Ints
-    # Other:
-    marks: Ints
-    rivals: Floats
-    pending: Floats  # scratch: the left child's bound at each depth
+class _Block(NamedTuple):
+    """Edges that are solved together. A bound must hold at each, and is renewed at the last."""
+
+    first: int
+    last: int
+    first_row: int
+    last_row: int
+    entry: float
+    """At the last edge: in a layer of `opt`, where it is given; and otherwise inf."""
 
 
 class _Lead(NamedTuple):
-    """The best candidate so far at one edge, and a bound on all others that were met."""
+    """The best candidate so far at each edge of a block."""
 
-    best: float
-    winner: int
+    best: Lanes
+    winner: Lanes
     rival: float
+    """At the last edge, a lower bound on all the other candidates that were met."""
     spent: int
+    """How often the table was called."""
 
 
 @kernel
-def advance(table: Table, rows: Ints, state: State, rules: Rules, stop: int, effort: int) -> None:
-    """Solve the edges before `stop`, or as many as `effort` evaluations allow."""
-    entry, marks = state.entry, state.marks
-    t, admitted, winner, looked = marks[NEXT], marks[ADMITTED], marks[WINNER], marks[LOOKED]
-    floor, newcomers = state.rivals[FLOOR], state.rivals[NEWCOMERS]
-    spent = 0
+def advance(
+    table: Table, rows: Ints, state: State, rules: Rules, stop: int, size: int, effort: int
+) -> None:
+    """Solve the blocks that start before `stop`, or as many as `effort` evaluations allow.
+
+    `size` edges are known. If more follow, a whole block must fit between `stop` and `size`, so
+    that the blocks are the same wherever a piece ends.
+    """
+    entry, marks = state.entry, state.marks[0]
+    t, admitted, spent = marks.next, marks.admitted, 0
     while t < stop and spent < effort:
-        t, winner = natural(t), natural(winner)
-        while rows[t] - rows[natural(admitted)] >= rules.min_size:
-            newcomers = min(newcomers, entry[natural(admitted)])
-            admitted += 1
-        best = math.inf
-        if admitted > 0:
-            focus(table, oldest_candidate(state, winner), t)
-            best = entry[winner] + segment_cost(table, winner, t)
-            spent += 1
-            if admitted - marks[TAIL] >= 8 * LEAF:
-                newcomers = -math.inf  # taking them in is also when the dead are dropped
-            holds = rules.rising and best <= newcomers
-            if holds and best > floor:
-                holds = looked < t and rows[t] - rows[natural(looked)] >= rules.lag
-                holds = holds and best <= floor + least_growth(table, looked, t)
-                spent += 1
-            if not holds:
-                lead = _Lead(best, winner, math.inf, spent)
-                if not rules.rising or best > newcomers:
-                    lead, newcomers = _take_in(table, rows, state, rules, admitted, t, lead)
-                best, winner, floor, spent = _look(table, rows, state, rules, t, lead)
-                looked = t
-                if needs_rebase(entry[winner], rules):
-                    _rebase(state, winner, t)
-                    newcomers = -math.inf
-                    continue
-        if rules.penalty < math.inf:
-            entry[t] = best + rules.penalty
-        else:
-            state.optimum[t] = best
-        state.previous[t] = winner
-        t += 1
-    marks[NEXT], marks[ADMITTED], marks[WINNER], marks[LOOKED] = t, admitted, winner, looked
-    state.rivals[FLOOR], state.rivals[NEWCOMERS] = floor, newcomers
-    marks[EVALUATIONS] += spent
+        t = natural(t)
+        admitted, marks.newcomers = _admit(entry, rows, rules, t, admitted, marks.newcomers)
+        if admitted == 0:
+            _record(state, rules, t, math.inf, 0)
+            t += 1
+            continue
+        # A block ends where a leaf of candidates does, so that the next finds no newcomers left.
+        full = rows[natural(min(admitted | (LEAF - 1), size - 1))] + rules.min_size
+        last = block_stop(table, t, size) - 1
+        while last > t and rows[natural(last)] >= full:
+            last -= 1
+        given = entry[natural(last)] if rules.penalty == math.inf else math.inf
+        block = _Block(t, last, rows[t], rows[natural(last)], given)
+        lead = _solve(table, rows, state, rules, block, admitted)
+        t, admitted, late = _conclude(table, rows, state, rules, block, lead, admitted)
+        spent += lead.spent * (last + 1 - block.first) + late
+    marks.next, marks.admitted = t, admitted
+    marks.evaluations += spent
 
 
 @inline
-def _take_in(
-    table: Table, rows: Ints, state: State, rules: Rules, admitted: int, t: int, lead: _Lead
-) -> tuple[_Lead, float]:
-    """Put the newcomers in leaves. Those left over are evaluated, and their least is returned."""
-    while rules.prune and admitted - state.marks[TAIL] >= LEAF:
-        _close_leaf(state, t, rows[t])
-    return _scan(table, state.entry, state.marks[TAIL], admitted, t, lead)
+def _admit(
+    entry: Floats, rows: Ints, rules: Rules, t: int, admitted: int, least: float
+) -> tuple[int, float]:
+    """Move on to the first candidate that is too near `t`, and keep the least entry of the rest."""
+    while rows[natural(t)] - rows[natural(admitted)] >= rules.min_size:
+        least, admitted = min(least, entry[natural(admitted)]), admitted + 1
+    return admitted, least
 
 
 @inline
-def _look(table: Table, rows: Ints, state: State, rules: Rules, t: int, lead: _Lead) -> _Lead:
-    # A bound that only just holds would call for another look at once, so it is renewed or opened.
-    # The margins are shares of the penalty, but stay near the winner's cost for one sample.
-    room = _limit(state, rules, t, lead.best) - lead.best
-    growth = (lead.best - state.entry[lead.winner]) / (rows[t] - rows[lead.winner])
-    margin = (
-        min(0.03 * room, growth / 2) if rules.rising and room > 0 and growth < math.inf else 0.0
-    )
-    for tree in range(state.marks[ROOTS] - 1, -1, -1):
-        root = natural(state.roots[tree])
-        if not (rules.rising and state.seen[root] >= lead.best + 7 * margin):
-            lead, state.seen[root] = _visit(table, rows, state, rules, tree, t, lead, margin)
+def _record(state: State, rules: Rules, t: int, best: float, winner: int) -> None:
+    if rules.penalty < math.inf:
+        state.entry[natural(t)] = best + rules.penalty
+    else:
+        state.optimum[natural(t)] = best
+    state.previous[natural(t)] = winner
+
+
+@inline
+def _solve(
+    table: Table, rows: Ints, state: State, rules: Rules, block: _Block, admitted: int
+) -> _Lead:
+    """The best of the candidates before `admitted`. Mostly it is still the last winner."""
+    marks = state.marks[0]
+    winner, looked = natural(marks.winner), natural(marks.looked)
+    focus(table, oldest_candidate(state.trees, marks), block.last)
+    open_block(table, block.first, block.last)
+    best = state.entry[winner] + block_costs(table, winner, block.last)
+    lead = _Lead(best, like(best, winner), math.inf, 1)
+
+    crowded = admitted - marks.tail >= _MOST_NEWCOMERS
+    if crowded or not rules.rising or anywhere(best > marks.newcomers):
+        while rules.prune and admitted - marks.tail >= LEAF:
+            close_leaf(state.nodes, state.trees, marks, block.first, block.first_row)
+            if block.last > block.first:
+                lead = _give_floor(table, state, marks.tail, lead)
+        lead, marks.newcomers = _scan(table, state.entry, marks.tail, admitted, block.last, lead)
+    elif not anywhere(best > marks.rivals):
+        return lead
+    elif block.first_row - rows[looked] >= rules.lag:
+        lead = _bounded(lead, math.inf, 1)
+        if not anywhere(best > marks.rivals + block_growth(table, looked, block.last)):
+            return lead
+
+    margin = _margin(rows, state.entry, rules, block, lead)
+    for number in range(marks.trees - 1, -1, -1):
+        tree = state.trees[natural(number)]
+        root = state.nodes[natural(tree.root)]
+        if rules.rising and not anywhere(root.seen < lead.best + _RENEWAL * margin):
+            lead = _bounded(lead, root.seen, 0)
+            _condemn(root, rules, block, root.seen, lead)
         else:
-            lead = _bounded(lead, state.seen[root], 0)
+            lead, root.seen = _visit(table, rows, state, rules, tree, block, lead, margin)
+    marks.winner, marks.rivals, marks.looked = int(last_lane(lead.winner)), lead.rival, block.last
     return lead
+
+
+@inline
+def _conclude(
+    table: Table, rows: Ints, state: State, rules: Rules, block: _Block, lead: _Lead, admitted: int
+) -> tuple[int, int, int]:
+    """Record the edges of a block in turn. Each admits more candidates, which the rest must try.
+
+    Returns the next edge to solve, the candidates admitted, and the evaluations that it took.
+    """
+    entry, marks = state.entry, state.marks[0]
+    t, late, least, spent = natural(block.first), admitted, math.inf, 0
+    while t <= block.last:
+        best, winner = lane(lead.best, t - block.first), int(lane(lead.winner, t - block.first))
+        if t > block.first:
+            admitted, least = _admit(entry, rows, rules, t, admitted, least)
+            if best > least:
+                value, candidate = _least(table, entry, late, admitted, t)
+                spent += admitted - late
+                if value < best:
+                    best, winner = value, candidate
+        if needs_rebase(entry[natural(winner)], rules.penalty):
+            marks.winner = winner
+            rebase(entry, state.nodes, state.trees, marks, t)
+            break
+        _record(state, rules, t, best, winner)
+        t += 1
+    marks.newcomers = min(marks.newcomers, least)
+    return t, admitted, spent
+
+
+@inline
+def _give_floor(table: Table, state: State, stop: int, lead: _Lead) -> _Lead:
+    """Anchor a new leaf at the edge that follows it, which takes less than a scan for a block."""
+    leaf = state.nodes[natural(stop // LEAF * 2 - 2)]
+    leaf.floor, leaf.anchor = _least(table, state.entry, stop - LEAF, stop, stop)[0], stop
+    return _bounded(lead, math.inf, 1)
+
+
+@inline
+def _least(table: Table, entry: Floats, first: int, stop: int, t: int) -> tuple[float, int]:
+    """The best of these candidates at one edge."""
+    best, winner = math.inf, first
+    for s in range(first, stop):
+        value = entry[natural(s)] + segment_cost(table, s, t)
+        if value < best:
+            best, winner = value, s
+    return best, winner
+
+
+@inline
+def _margin(rows: Ints, entry: Floats, rules: Rules, block: _Block, lead: _Lead) -> float:
+    """By how much a bound must beat the best so far for its node to stay closed.
+
+    One that only just holds would call for another look at the very next edge. That matters little
+    for a block, whose looks are eight edges apart anyway.
+    """
+    winner, best = natural(int(last_lane(lead.winner))), last_lane(lead.best)
+    room = _limit(rules, block, lead) - best
+    growth = (best - entry[winner]) / (block.last_row - rows[winner])  # the winner's, for one row
+    if block.last > block.first or not (rules.rising and room > 0 and growth < math.inf):
+        return 0.0
+    return min(_MARGIN_OF_PENALTY * room, growth / 2)
 
 
 @inline
@@ -167,18 +231,18 @@ def _bounded(lead: _Lead, bound: float, spent: int) -> _Lead:
 
 @inline
 def _scan(
-    table: Table, entry: Floats, first: int, stop: int, t: int, lead: _Lead
+    table: Table, entry: Floats, first: int, stop: int, last: int, lead: _Lead
 ) -> tuple[_Lead, float]:
-    """Also returns the least value among these candidates."""
-    best, winner, rival, spent = lead
-    least = math.inf
+    """Evaluate these candidates. Also returns their least value at the block's last edge."""
+    best, winner = lead.best, lead.winner
+    rival, least = like(best, lead.rival), like(best, math.inf)
     for s in range(first, stop):
-        value = entry[natural(s)] + segment_cost(table, s, t)
-        least = min(least, value)
-        rival = min(rival, max(value, best) if s != winner else math.inf)
-        if value < best:
-            best, winner = value, s
-    return _Lead(best, winner, rival, spent + stop - first), least
+        value = entry[natural(s)] + block_costs(table, s, last)
+        better = value < best
+        loser = where(winner == s, math.inf, where(better, best, value))
+        rival, least = where(loser < rival, loser, rival), where(value < least, value, least)
+        best, winner = where(better, value, best), where(better, s, winner)
+    return _Lead(best, winner, last_lane(rival), lead.spent + stop - first), last_lane(least)
 
 
 @inline
@@ -187,144 +251,68 @@ def _visit(
     rows: Ints,
     state: State,
     rules: Rules,
-    tree: int,
-    t: int,
+    tree: Any,
+    block: _Block,
     lead: _Lead,
     margin: float,
 ) -> tuple[_Lead, float]:
     """Walk one tree, opening only the nodes whose bound beats the best so far."""
-    node, span = state.roots[tree], state.spans[tree]
+    number, span = tree.root, tree.span
+    failure = _FAILURE_IN_BLOCK if block.last > block.first else _FAILURE
     depth = turns = 0  # `turns` has a bit for each level: 1 for a right child
     while True:
-        node, bound = natural(node), math.inf
-        if rows[t] < state.dead_from[node]:
-            bound = -math.inf
-            has_winner = abs(lead.winner // LEAF * 2 - node) < span
-            bar = lead.best + margin
-            ripe = rows[t] - rows[natural(state.anchor[node])] >= rules.lag
-            if ripe and not has_winner and state.floor[node] > bound:
-                bound = state.floor[node] + least_growth(table, state.anchor[node], t)
-                lead = _bounded(lead, bound if bound >= bar else math.inf, 1)
-                if bound < bar:
-                    state.failures[node] += 1
+        node, bound = state.nodes[natural(number)], math.inf
+        if block.first_row < node.dead_from:
+            has_winner = abs(int(last_lane(lead.winner)) // LEAF * 2 - number) < span
+            opened = True
+            if not has_winner and node.floor > -math.inf and _is_ripe(node, rows, rules, block):
+                bounds = node.floor + block_growth(table, node.anchor, block.last)
+                opened, bound = anywhere(bounds < lead.best + margin), last_lane(bounds)
+                lead = _bounded(lead, math.inf if opened else bound, 1)
+                node.failures += opened
             # Each level that a floor passes through loosens it. Once failing has cost a node as
             # much as a plain scan would, it gets one, and an exact floor.
-            if bound < bar and span > 1 and state.failures[node] * _FAILURE < span * LEAF:
+            if opened and span > 1 and node.failures * failure < span * LEAF:
                 span >>= 1
-                node, depth, turns = node - span, depth + 1, turns << 1
+                number, depth, turns = number - span, depth + 1, turns << 1
                 continue
-            if bound < bar:
-                first, state.failures[node] = (node + 1 - span) // 2 * LEAF, 0
-                lead, bound = _scan(table, state.entry, first, first + span * LEAF, t, lead)
-                _anchor(rows, state, rules, node, t, bound)
-            _condemn(rows, state, rules, node, t, bound, lead.best)
+            if opened:
+                first, node.failures = (number + 1 - span) // 2 * LEAF, 0
+                lead, bound = _scan(
+                    table, state.entry, first, first + span * LEAF, block.last, lead
+                )
+                _anchor(node, rows, rules, block, bound)
+            _condemn(node, rules, block, bound, lead)
         while turns & 1:
-            node, span, depth, turns = node - span, span << 1, depth - 1, turns >> 1
-            node, bound = natural(node), min(bound, state.pending[natural(depth)])
-            _anchor(rows, state, rules, node, t, bound)
-            _condemn(rows, state, rules, node, t, bound, lead.best)
+            number, span, depth, turns = number - span, span << 1, depth - 1, turns >> 1
+            node, bound = state.nodes[natural(number)], min(bound, state.pending[natural(depth)])
+            _anchor(node, rows, rules, block, bound)
+            _condemn(node, rules, block, bound, lead)
         if depth == 0:
             return lead, bound
-        state.pending[depth - 1] = bound
-        node, turns = node + 2 * span, turns | 1
+        state.pending[natural(depth - 1)] = bound
+        number, turns = number + 2 * span, turns | 1
 
 
 @inline
-def _limit(state: State, rules: Rules, t: int, best: float) -> float:
-    """At most what `entry[t]` will be."""
-    return best + rules.penalty if rules.penalty < math.inf else state.entry[t]
+def _limit(rules: Rules, block: _Block, lead: _Lead) -> float:
+    """At most what the entry of the block's last edge will be."""
+    return min(last_lane(lead.best) + rules.penalty, block.entry)
 
 
 @inline
-def _anchor(rows: Ints, state: State, rules: Rules, node: int, t: int, bound: float) -> None:
-    if state.floor[node] == -math.inf or rows[t] - rows[natural(state.anchor[node])] >= rules.lag:
-        state.floor[node], state.anchor[node] = bound, t
+def _is_ripe(node: Any, rows: Ints, rules: Rules, block: _Block) -> bool:
+    return block.first_row - rows[natural(node.anchor)] >= rules.lag
 
 
 @inline
-def _condemn(
-    rows: Ints, state: State, rules: Rules, node: int, t: int, bound: float, best: float
-) -> None:
-    # Candidate t beats this node for good, but may itself be used only min_size later.
-    if bound > _limit(state, rules, t, best):
-        state.dead_from[node] = min(state.dead_from[node], rows[t] + rules.min_size)
+def _anchor(node: Any, rows: Ints, rules: Rules, block: _Block, bound: float) -> None:
+    if node.floor == -math.inf or _is_ripe(node, rows, rules, block):
+        node.floor, node.anchor = bound, block.last
 
 
 @inline
-def _close_leaf(state: State, t: int, row: int) -> None:
-    roots, spans, dead_from = state.roots, state.spans, state.dead_from
-    count = state.marks[ROOTS]
-    node, span = state.marks[TAIL] // LEAF * 2, 1
-    state.marks[TAIL] += LEAF
-    while True:  # merge equal trees like a carry, but leave the oldest a leaf
-        state.floor[node] = state.seen[node] = -math.inf
-        state.anchor[node], state.failures[node], dead_from[node] = t, 0, NEVER
-        if count < 2 or spans[count - 1] != span:
-            break
-        count, node, span = count - 1, node - span, 2 * span
-    roots[count], spans[count] = node, span
-    count += 1
-    # Drop what is dead from the old end. Splitting the oldest tree to get at it costs nothing:
-    # the winner is usually there, so its ancestors would be opened at every step.
-    while count > 0 and (dead_from[roots[0]] <= row or spans[0] > 1):
-        node, half = roots[0], spans[0] // 2
-        if dead_from[node] <= row:
-            count -= 1
-            for i in range(count):
-                roots[i], spans[i] = roots[i + 1], spans[i + 1]
-        else:
-            for i in range(count, 1, -1):
-                roots[i], spans[i] = roots[i - 1], spans[i - 1]
-            roots[0], roots[1], spans[0], spans[1] = node - half, node + half, half, half
-            count += 1
-            for child in (node - half, node + half):
-                dead_from[child] = min(dead_from[child], dead_from[node])
-    state.marks[ROOTS] = count
-
-
-@inline
-def oldest_candidate(state: State, winner: int) -> int:
-    oldest = state.roots[0] // 2 * LEAF if state.marks[ROOTS] else state.marks[TAIL]
-    return min(oldest, winner)
-
-
-@inline
-def needs_rebase(entry: float, rules: Rules) -> bool:
-    """After one huge outlier, no digits would be left for what follows it."""
-    return abs(entry) > 2.0**32 * rules.penalty > 0
-
-
-@subroutine
-def _rebase(state: State, winner: int, t: int) -> None:
-    """Count from the winner on."""
-    rarely()
-    oldest, base = oldest_candidate(state, winner), state.entry[winner]
-    for s in range(oldest, t):
-        state.entry[s] -= base
-    for node in range(oldest // LEAF * 2, state.marks[TAIL] // LEAF * 2):
-        state.floor[node] = state.seen[node] = -math.inf
-
-
-@kernel
-def meet_paths(state: State, settled: int, oldest: int, first: int, stop: int, meeting: int) -> int:
-    """The latest edge on the best paths to `meeting` and to the candidates from `first` to `stop`.
-
-    All paths are known to pass through `settled`, and `oldest` is the first candidate of all.
-    `meeting` is -1 at first.
-    """
-    previous = state.previous
-    latest = -1
-    for s in range(first, stop):
-        if state.entry[s] == math.inf or previous[s] >= oldest:
-            continue  # it has no path, or one through another candidate
-        if meeting < 0:
-            meeting = s
-        elif previous[s] != latest:
-            other = latest = previous[s]
-            while other != meeting and min(other, meeting) > settled:
-                if other > meeting:
-                    other = previous[other]
-                else:
-                    meeting = previous[meeting]
-            meeting = min(other, meeting)
-    return meeting
+def _condemn(node: Any, rules: Rules, block: _Block, bound: float, lead: _Lead) -> None:
+    # The block's last edge beats this node for good, but may itself be used only min_size later.
+    if bound > _limit(rules, block, lead):
+        node.dead_from = min(node.dead_from, block.last_row + rules.min_size)
