@@ -5,6 +5,7 @@ parts are the two data sets; for `spectrogram`, which has one, they are its seri
 """
 
 import argparse
+import contextlib
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,33 +16,35 @@ import numpy as np
 
 from benchmarks.common import print_table
 from benchmarks.labelled import Series, load, scores, shown, with_xcpd
-from xcpd.features import _motion, _spectrogram
+from xcpd.features import _activity, _motion, _spectrogram
 
-MOTION = {"POSTURE_WEIGHT": (2.0, 2.4, 2.8), "FLOOR": (0.2, 0.27, 0.35), "SHARE": (0.7, 1.3, 2.0)}
-SPECTROGRAM = {"CYCLES": (2, 3, 4), "SHARE": (1.1, 1.4, 1.8)}
+MOTION = {
+    (_activity, "POSTURE_WEIGHT"): (2.0, 2.4, 2.8),
+    (_motion, "FLOOR"): (0.2, 0.27, 0.35),
+    (_motion, "SHARE"): (0.7, 1.3, 2.0),
+}
+SPECTROGRAM = {(_spectrogram, "CYCLES"): (2, 3, 4), (_spectrogram, "SHARE"): (1.1, 1.4, 1.8)}
 
 
-def over_grid(
-    module: Any, grid: dict[str, Any], data: list[Series], features: str
-) -> dict[Any, Any]:
+def over_grid(grid: dict[Any, Any], data: list[Series], features: str) -> dict[Any, Any]:
     tables = {}
     for values in itertools.product(*grid.values()):
-        with mock.patch.multiple(module, **dict(zip(grid, values, strict=True))):
+        with contextlib.ExitStack() as patches:
+            for constant, value in zip(grid, values, strict=True):
+                patches.enter_context(mock.patch.object(*constant, value))
             tables[values] = scores(data, with_xcpd(features=features))
     return tables
 
 
 def rows(folder: Path) -> Iterator[Any]:
     names = ["gait_uturn", "walking_bouts"]
-    tables = {name: over_grid(_motion, MOTION, load(folder, name), "motion") for name in names}
+    tables = {name: over_grid(MOTION, load(folder, name), "motion") for name in names}
     for name, other in itertools.permutations(names):
         best = max(tables[other], key=lambda values: tables[other][values].mean())
         worst = min(tables[name].values(), key=np.mean)
         yield name, f"{other}: {best}", shown(tables[name][best]), shown(worst)
 
-    grid = np.array(
-        list(over_grid(_spectrogram, SPECTROGRAM, load(folder, "tssb"), "spectrogram").values())
-    )
+    grid = np.array(list(over_grid(SPECTROGRAM, load(folder, "tssb"), "spectrogram").values()))
     best = (grid[..., 0].sum(axis=1, keepdims=True) - grid[..., 0]).argmax(axis=0)
     held_out = grid[best, np.arange(len(best))]
     yield "tssb", "its other series", shown(held_out), shown(min(grid, key=np.mean))

@@ -56,11 +56,12 @@ def create(path: Path, trials: list[np.ndarray], lengths: np.ndarray) -> None:
 
 
 def segment(path: Path, features: str, threads: int = 2) -> None:
-    with dask.config.set(num_workers=threads), tempfile.TemporaryDirectory(dir=path.parent) as out:
+    out = tempfile.mkdtemp(dir=path.parent)  # removed with the archive, and not while it is timed
+    with dask.config.set(num_workers=threads):
         xr.open_zarr(path, consolidated=False).cpd.segment(features=features).cpd.to_zarr(out)
 
 
-def read_and_write(path: Path) -> None:
+def read_and_write(path: Path, threads: int = 2) -> None:
     """Decode every chunk, and write a label for each sample."""
     archive = xr.open_zarr(path, consolidated=False)
 
@@ -75,7 +76,8 @@ def read_and_write(path: Path) -> None:
         dask="parallelized",
         output_dtypes=[np.int32],
     )
-    with dask.config.set(num_workers=2), tempfile.TemporaryDirectory(dir=path.parent) as out:
+    out = tempfile.mkdtemp(dir=path.parent)
+    with dask.config.set(num_workers=threads):
         labels.to_dataset(name="segment").drop_encoding().to_zarr(out, mode="w", consolidated=False)
 
 
@@ -92,12 +94,14 @@ def best_of_turns(jobs: dict[str, Callable[[], Any]], rounds: int) -> dict[str, 
 
 def main_job(path: Path, rounds: int) -> Iterator[Any]:
     jobs: dict[str, Callable[[], Any]] = {"read": partial(read_and_write, path)}
+    jobs["read alone"] = partial(read_and_write, path, threads=1)
     for features in ("motion", "spectrogram"):
         jobs[features] = partial(segment, path, features)
         jobs[f"{features} alone"] = partial(segment, path, features, threads=1)
     seconds = best_of_turns(jobs, rounds)
     archive = xr.open_zarr(path, consolidated=False)
-    yield "only reading, and writing labels", f"{seconds['read']:.2f} s", "1", "", "", ""
+    gain = f"{seconds['read alone'] / seconds['read']:.2f}×"
+    yield "only reading, and writing labels", f"{seconds['read']:.2f} s", "1", gain, "", ""
     for features in ("motion", "spectrogram"):
         yield (
             f'`features="{features}"`',

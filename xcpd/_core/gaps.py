@@ -20,9 +20,9 @@ class Survey(NamedTuple):
     stop: int
     """The stretch between the padding."""
     complete: bool
-    """Whether no value at all is missing."""
+    """Whether no value is missing in what was surveyed."""
     blank: NDArray[np.uint8] | None
-    """The samples at which every channel is missing, as packed bits; None if there are none."""
+    """The samples before `stop` that have no channel, as packed bits; None if there are none."""
     ends: Ints
     """For each window and channel, its first and last present sample; -1 for none."""
     end_values: Floats
@@ -30,27 +30,41 @@ class Survey(NamedTuple):
 
 def survey(recording: Recording, *, allow_missing: bool) -> Survey:
     ends, end_values, complete = [], [], True
-    blank = None
+    blank = _no_blanks(recording) if recording.start else None
     channels = np.arange(recording.channels)
     for start, values in recording.windows():
         present = np.isfinite(values)
-        limits = np.repeat([[0], [len(values) - 1]], len(channels), axis=1)
+        limits = np.empty((2, len(channels)), np.int64)
+        limits[0], limits[1] = 0, len(values) - 1
         if not present.all():
             refuse(values, start, allow_missing)
-            complete = False
-            if (bits := np.packbits(~present[:, : recording.main].any(axis=1))).any():
-                blank = np.zeros(-(-recording.stop // 8), np.uint8) if blank is None else blank
+            complete, by_channel = False, np.ascontiguousarray(present.T)
+            if not (occupied := by_channel[: recording.main].any(axis=0)).all():
+                blank, bits = (
+                    _no_blanks(recording) if blank is None else blank,
+                    np.packbits(~occupied),
+                )
                 blank[start // 8 : start // 8 + len(bits)] = bits
-            limits = np.array([present.argmax(0), len(values) - 1 - present[::-1].argmax(0)])
+            if not present[0].all():
+                limits[0] = by_channel.argmax(axis=1)
+            if not present[-1].all():
+                limits[1] -= by_channel[:, ::-1].argmax(axis=1)
         end_values.append(values[limits, channels])
         ends.append(np.where(present[limits, channels], start + limits, -1))
     known = np.array(ends, np.int64).reshape(len(ends), 2, len(channels))
     main = known[..., : recording.main]
-    if not (main >= 0).any():
+    if not len(main := main[main >= 0]):
         raise SeriesError("the series has no values", Status.EMPTY)
-    first, last = int(main[main >= 0].min()), int(main.max())
-    live = np.asarray((known >= 0).any(axis=(0, 1)))
+    live = np.asarray(known.max(axis=(0, 1)) >= 0)
+    first, last = int(main.min()), int(main.max())
     return Survey(live, first, last + 1, complete, blank, known, np.array(end_values))
+
+
+def _no_blanks(recording: Recording) -> NDArray[np.uint8]:
+    """`Survey.blank`, with only the samples before the recording's start."""
+    blank = np.zeros(-(-recording.stop // 8), np.uint8)
+    blank[: recording.start // 8] = 0xFF
+    return blank
 
 
 def refuse(values: Floats, start: int, allow_missing: bool) -> None:
@@ -98,10 +112,13 @@ def interpolate(recording: Recording, found: Survey) -> Recording:
     return replace(recording, read=read)
 
 
-def omit(rows: Callable[[], Iterable[tuple[Floats, Ints]]], like: Recording, jump: int) -> Signal:
+def omit(
+    rows: Callable[[], Iterable[tuple[Floats, Ints]]], like: Recording, jump: int, step: int = 1
+) -> Signal:
     """The complete rows. A breakpoint in a gap goes on the gap's last multiple of `jump`.
 
-    `rows` yields values laid out as in `like`, and the position in the input of each.
+    `rows` yields values laid out as in `like`, and the position in the input of each. Nothing is
+    read yet, so the signal's length is still to be counted.
     """
 
     def pieces() -> Iterator[Piece]:
@@ -112,7 +129,7 @@ def omit(rows: Callable[[], Iterable[tuple[Floats, Ints]]], like: Recording, jum
                 yield piece
                 latest = int(piece.positions[-1])
 
-    return Signal(pieces, 0, like.main, like.workspace).counted()
+    return Signal(pieces, 0, like.main, like.workspace, step)
 
 
 def complete_samples(recording: Recording, jump: int) -> Signal:
@@ -120,7 +137,7 @@ def complete_samples(recording: Recording, jump: int) -> Signal:
         for start, values in recording.windows():
             yield values, np.arange(start, start + len(values))
 
-    signal = omit(rows, recording, jump)
+    signal = omit(rows, recording, jump).counted()
     if not signal.length:
         raise SeriesError(
             "no sample has a value on every channel; use missing='interpolate', or fewer channels",

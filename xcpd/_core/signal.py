@@ -4,6 +4,7 @@ Every step carries its state from one piece to the next and takes the rows in or
 arithmetic is the same, bit for bit, wherever the pieces are cut and wherever they come from.
 """
 
+import contextlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xcpd._core.moments import rescale
+from xcpd._core.spool import Spool, SpoolError
 from xcpd._core.types import Floats, Ints
 from xcpd._core.workspace import Workspace
 
@@ -79,7 +81,7 @@ class Signal:
         """A signal like this one, made of these pieces."""
         return replace(self, pieces=lambda: pieces, length=sum(len(p.starts) for p in pieces))
 
-    def edited(self, edit: Callable[[Piece, int], Piece]) -> "Signal":
+    def edited(self, edit: Callable[[Piece, int], Piece], **changes: Any) -> "Signal":
         """Apply ``edit(piece, its first row)`` whenever the signal is read."""
 
         def pieces() -> Iterator[Piece]:
@@ -89,14 +91,20 @@ class Signal:
                     yield edited
                 row += len(piece.starts)
 
-        return replace(self, pieces=pieces)
+        return replace(self, pieces=pieces, **changes)
 
-    def mapped(self, function: Callable[[Floats], Floats], channels: int | None = None) -> "Signal":
+    def mapped(
+        self,
+        function: Callable[[Floats], Floats],
+        channels: int | None = None,
+        texture: Texture | None = None,
+    ) -> "Signal":
         """Apply a function to the values. It must treat each row on its own."""
-        signal = self.edited(
-            lambda p, _: p._replace(values=np.ascontiguousarray(function(p.values)))
+        return self.edited(
+            lambda piece, _: Piece(np.ascontiguousarray(function(piece.values)), *piece[1:]),
+            channels=channels or self.channels,
+            texture=texture or self.texture,
         )
-        return replace(signal, channels=channels or self.channels)
 
     def selected(self, keep: Callable[[Ints], Any]) -> "Signal":
         """The rows for whose numbers `keep` is true."""
@@ -112,11 +120,23 @@ class Signal:
 
         return self.edited(edit)
 
+    def held(self) -> "Signal":
+        """Computed once and for all, if there is room."""
+        return self.holding(list(self)) if self.workspace.resident else self
+
     def counted(self) -> "Signal":
-        """With its true length, and computed once and for all if there is room."""
+        """With its true length, and held if there is room."""
         if self.workspace.resident:
-            return self.holding(list(self))
+            return self.held()
         return replace(self, length=sum(len(piece.starts) for piece in self))
+
+    def kept(self) -> "Signal":
+        """Like `counted`, for rows that are dear to compute: if need be they are kept in a file."""
+        if not self.workspace.resident:
+            with contextlib.suppress(SpoolError):
+                spool = Spool(self, self.workspace.folder)
+                return replace(self, pieces=lambda: map(Piece._make, spool), length=spool.rows)
+        return self.counted()
 
     def head(self) -> Piece:
         return next(iter(self))

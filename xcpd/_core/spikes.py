@@ -38,8 +38,7 @@ def without_spikes(signal: Signal, deviation: Floats) -> Signal:
         assert held is not None
         yield clipped(held, done, len(held.starts))
 
-    result = replace(signal, pieces=pieces)
-    return result.counted() if signal.workspace.resident else result
+    return replace(signal, pieces=pieces).held()
 
 
 @kernel

@@ -22,11 +22,10 @@ from dask.local import get_sync
 from fsspec.implementations.local import LocalFileSystem
 from numpy.typing import NDArray
 
+from xcpd._core.spool import RESERVE_BYTES
 from xcpd._parallel.archive import Region, Source, shape_of
 from xcpd._parallel.notices import notify
 from xcpd._parallel.reading import plain
-
-_RESERVE_BYTES = 1 << 30  # left free on a local disk
 
 
 class Fetcher:
@@ -52,7 +51,7 @@ class Fetcher:
             if isinstance(files, LocalFileSystem):
                 os.makedirs(os.path.dirname(stack), mode=0o700, exist_ok=True)
                 os.makedirs(stack, exist_ok=True)
-                if shutil.disk_usage(stack).free < values.nbytes + _RESERVE_BYTES:
+                if shutil.disk_usage(stack).free < values.nbytes + RESERVE_BYTES:
                     return
             with files.open(f"{stack}/{_name(index[self._axes :])}", "wb") as file:
                 file.write(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data)

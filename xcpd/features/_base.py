@@ -1,6 +1,5 @@
 """What a feature must supply, and how frames lie on a recording."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -11,14 +10,15 @@ import numpy as np
 from xcpd._core import arguments
 from xcpd._core.arguments import Span
 from xcpd._core.gaps import omit
-from xcpd._core.jit import kernel
 from xcpd._core.method import Method
-from xcpd._core.moments import channel_moments
+from xcpd._core.moments import channel_moments, rescale
 from xcpd._core.recording import Recording
 from xcpd._core.sampling import Sampling
 from xcpd._core.signal import Signal, Texture
 from xcpd._core.types import Bools, Floats, Ints
 from xcpd.features._refine import Refiner
+
+_CLIP = 2.0  # deviations, beyond which `by_share` counts a feature as no more extreme
 
 
 class Frames(NamedTuple):
@@ -32,6 +32,11 @@ class Grid(NamedTuple):
     window: int
     step: int
 
+    @property
+    def group(self) -> int:
+        """How many consecutive windows have a sample in common."""
+        return -(-self.window // self.step)
+
     def frames(
         self,
         recording: Recording,
@@ -41,25 +46,26 @@ class Grid(NamedTuple):
     ) -> Signal:
         """``compute(values, starts)`` gives the frames of the windows that start there.
 
-        The values reach a window further on each side, where the recording does.
+        It is given whole groups of windows, and values that reach a window further on each side,
+        where the recording does.
         """
         window, step = self
         first, lead = recording.start + -recording.start % min(jump, step), (window - step) // 2
         stop = recording.stop - step + 1
 
         def rows() -> Iterator[tuple[Floats, Ints]]:
-            length = step * max(
-                1, min(recording.window_length // step, 8 * recording.window_length // window)
-            )
+            # Neither the samples nor their frames may be much larger than a piece.
+            rows_in_piece = recording.workspace.piece_length(channels)
+            frames_at_a_time = min(recording.window_length // step, 2 * rows_in_piece)
+            length = step * self.group * max(1, frames_at_a_time // self.group)
             for begin in range(first, stop, length):
                 starts = np.arange(begin, min(begin + length, stop), step)
                 low = max(recording.start, begin - lead - window)
                 high = min(recording.stop, int(starts[-1]) - lead + 2 * window)
                 yield compute(recording.read(low, high), starts - lead - low), starts
 
-        return replace(
-            omit(rows, replace(recording, channels=channels, complete=False), jump), step=step
-        )
+        like_frames = replace(recording, channels=channels, complete=False)
+        return omit(rows, like_frames, jump, step).kept()
 
 
 @dataclass(frozen=True)
@@ -77,7 +83,7 @@ class Feature(Method, ABC):
 
     def _live(self, live: Bools) -> Bools:
         """Which features there are, when only these channels have values."""
-        return np.tile(live, self._channels(1))
+        return np.concatenate([live] * self._channels(1))
 
     @abstractmethod
     def _channels(self, channels: int) -> int:
@@ -123,11 +129,6 @@ class Windowed(Feature):
         return Grid(window, next(shorter for shorter in range(step, 0, -1) if jump % shorter == 0))
 
 
-def standardised(recording: Recording) -> Recording:
-    centre, deviation = channel_moments((v for _, v in recording.windows()), recording.channels)
-    return recording.mapped(lambda values: (values - centre) / deviation)
-
-
 def by_share(signal: Signal, grid: Grid, share: float, least: float = 0.0) -> Signal:
     """Standardise the features. A change must then gain `share` of their variance over a window.
 
@@ -145,28 +146,9 @@ def by_share(signal: Signal, grid: Grid, share: float, least: float = 0.0) -> Si
     texture = Texture(
         share * signal.channels * overlap, 0.0, chance, signal.channels, round(2 * overlap)
     )
-    return replace(
-        signal.mapped(lambda values: np.clip((values - centre) / deviation, -2, 2)), texture=texture
-    ).counted()
 
+    def standardise(values: Floats) -> Floats:
+        scores = rescale(values, centre, 1 / deviation)
+        return scores.clip(-_CLIP, _CLIP, out=scores)
 
-def whole_windows(values: Floats, starts: Ints, window: int) -> Floats:
-    """``(frames, window, channels)``. Short gaps are bridged, and the end windows slide inwards."""
-    if len(values) < window:
-        return np.full((len(starts), window, values.shape[1]), np.nan)
-    if np.isnan(values).any():
-        values = values.copy()
-        _bridge(values, max(1, window // 4))
-    return values[np.clip(starts, 0, len(values) - window)[:, None] + np.arange(window)]
-
-
-@kernel
-def _bridge(values: Floats, longest: int) -> None:
-    for j in range(values.shape[1]):
-        last = -1
-        for i in range(len(values)):
-            if not math.isnan(values[i, j]):
-                for k in range(last + 1, i if last >= 0 and i - last - 1 <= longest else 0):
-                    share = (k - last) / (i - last)
-                    values[k, j] = values[last, j] + share * (values[i, j] - values[last, j])
-                last = i
+    return signal.mapped(standardise, texture=texture).held()

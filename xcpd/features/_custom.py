@@ -11,8 +11,9 @@ from xcpd._core.arguments import Span
 from xcpd._core.errors import SeriesError
 from xcpd._core.recording import Recording
 from xcpd._core.types import Bools, Floats, Ints
-from xcpd.features._base import Frames, Windowed, by_share, standardised, whole_windows
-from xcpd.features._refine import Refiner
+from xcpd.features._base import Frames, Windowed, by_share
+from xcpd.features._refine import Refiner, autoregressive_order
+from xcpd.features._samples import Standardised, bridged
 from xcpd.features._spectrogram import SHARE
 
 
@@ -62,16 +63,16 @@ class Custom(Windowed):
 
         def apply(values: Floats, starts: Ints) -> Floats:
             frames = np.full((len(starts), size), np.nan)
-            for frame, window in zip(
-                frames, whole_windows(values, starts, grid.window), strict=True
-            ):
-                if not np.isnan(window).any():
-                    frame[:] = np.reshape(self.function(window), size)
+            values = bridged(values, grid.window)
+            # The windows at the ends of the recording slide inwards.
+            for frame, start in enumerate(starts.clip(0, max(0, len(values) - grid.window))):
+                window = values[start : start + grid.window].copy()
+                if len(window) == grid.window and not np.isnan(window).any():
+                    frames[frame] = np.reshape(self.function(window), size)
             if np.isinf(frames).any():
                 raise SeriesError("the features are infinite in some window")
             return frames
 
         signal = by_share(grid.frames(recording, jump, size, apply), grid, SHARE)
-        return Frames(
-            signal, Refiner(standardised(recording), grid.window // 2, min(12, grid.window // 4))
-        )
+        order = autoregressive_order(grid.window)
+        return Frames(signal, Refiner(Standardised.of(recording), grid.window // 2, order))

@@ -1,5 +1,6 @@
 """Rhythm and shape."""
 
+import math
 from dataclasses import dataclass
 from typing import cast
 
@@ -10,9 +11,11 @@ from xcpd._core.arguments import Span
 from xcpd._core.moments import channel_moments
 from xcpd._core.recording import Recording
 from xcpd._core.types import Floats, Ints
-from xcpd.features._base import Frames, Windowed, by_share, standardised, whole_windows
+from xcpd.features._base import Frames, Windowed, by_share
 from xcpd.features._period import period
-from xcpd.features._refine import Refiner
+from xcpd.features._refine import Refiner, autoregressive_order
+from xcpd.features._samples import Standardised, bridged
+from xcpd.features._spectra import band_powers
 
 # docs/default.md says how these were chosen.
 CYCLES, SHARE = 3, 1.4
@@ -56,37 +59,37 @@ class Spectrogram(Windowed):
         return self.n_bands * channels
 
     def _frames(self, recording: Recording, jump: int) -> Frames:
-        recording = standardised(recording)
-        window = cast(int, self.window)
+        samples, window = Standardised.of(recording), cast(int, self.window)
         if window is None:
-            cycle = period(recording)
+            cycle = period(samples)
             window = max(32, CYCLES * cycle) if cycle else _APERIODIC_WINDOW
             window = max(8, min(window, (recording.stop - recording.start) // _FEWEST_WINDOWS))
-        grid, taper = self._grid(window, jump), np.hanning(window + 2)[1:-1, None]
+        grid, taper = self._grid(window, jump), np.hanning(window + 2)[1:-1] / math.sqrt(window)
         size = max(window, 2 * self.n_bands)
-        bands = _band_starts(size // 2 + 1, self.n_bands)
+        bands = _band_edges(size // 2 + 1, self.n_bands)
 
         def powers(values: Floats, starts: Ints) -> Floats:
-            spectra = np.fft.rfft(whole_windows(values, starts, window) * taper, size, axis=1)
-            power = np.add.reduceat(spectra.real**2 + spectra.imag**2, bands, axis=1)
-            return power.reshape(len(starts), -1) / window
+            if len(values) < window:
+                return np.full((len(starts), self._channels(recording.channels)), np.nan)
+            values = values if recording.complete else bridged(values, window)
+            # The windows at the ends of the recording slide inwards.
+            starts = starts.clip(0, len(values) - window)
+            return band_powers(samples, values, starts, taper, size, bands)
 
         signal = grid.frames(recording, jump, self._channels(recording.channels), powers)
         usual = channel_moments((piece.values for piece in signal), signal.channels)[0]
         # A band that holds only the leakage of a pure tone must not count as much as the tone.
         strongest = np.tile(usual.reshape(self.n_bands, -1).max(axis=0), self.n_bands)
         floor = _FLOOR * usual + 1e-4 * strongest + 1e-12
-        signal = by_share(
-            signal.mapped(lambda power: np.log(power + floor)), grid, SHARE, least=0.05
-        )
-        return Frames(signal, Refiner(recording, window, min(12, window // 4)))
+        logarithms = signal.mapped(lambda power: np.log(power + floor)).held()
+        signal = by_share(logarithms, grid, SHARE, least=0.05)
+        return Frames(signal, Refiner(samples, window, autoregressive_order(window)))
 
 
-def _band_starts(bins: int, bands: int) -> Ints:
-    """Geometric, but with at least one bin in each."""
-    starts = [0]
+def _band_edges(bins: int, bands: int) -> Ints:
+    """Geometric, but with at least one bin in each band."""
+    edges = [0]
     for left in range(bands, 1, -1):
-        starts.append(
-            max(starts[-1] + 1, int(max(starts[-1], 1) * (bins / max(starts[-1], 1)) ** (1 / left)))
-        )
-    return np.array(starts)
+        start = max(edges[-1], 1)
+        edges.append(max(edges[-1] + 1, int(start * (bins / start) ** (1 / left))))
+    return np.array([*edges, bins])

@@ -65,14 +65,17 @@ def _for_features(problem: Problem, texture: Texture) -> float:
     """The floor, plus a share of how much the features vary within the segments that it gives."""
     own_metric = isinstance(problem.cost, Mahalanobis) and problem.cost.metric is not None
     in_squares = own_metric or isinstance(problem.cost, L2)
-    squares = problem if own_metric else replace(problem, cost=L2()).rebuilt(problem.source)
+    squares = problem if in_squares else replace(problem, cost=L2()).rebuilt(problem.source)
     chance = texture.chance * chance_gain(texture.directions, 1, problem.signal.length)
     penalty = max(texture.floor, chance)
     if texture.share or not in_squares:
+        if in_squares:
+            problem.prepare_for_several_searches()
         found = Pelt()._with_penalty(squares, penalty + 0.1 * texture.share)
     if texture.share and found.cost > 0:
         # Each segment counts by its scatter, so that hours of stillness change nothing.
-        variances = found.costs / np.diff(found.rows, prepend=0, append=squares.signal.length)
+        limits = np.concatenate([[0], found.rows, [squares.signal.length]])
+        variances = found.costs / (limits[1:] - limits[:-1])
         penalty = max(
             texture.floor + texture.share * float(found.costs @ variances) / found.cost, chance
         )
