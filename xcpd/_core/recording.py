@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from xcpd._core.padding import leading_padding, trailing_padding
 from xcpd._core.types import Floats
 from xcpd._core.workspace import Workspace
 
@@ -26,6 +27,8 @@ class Recording:
     weighted: bool = False
     complete: bool = False
     """Whether it is known to have no NaN."""
+    extent: Callable[[], tuple[int, int]] | None = None
+    """Finds a start and a stop outside which every value is NaN, in less time than reading."""
 
     @property
     def main(self) -> int:
@@ -36,7 +39,11 @@ class Recording:
         def read(start: int, stop: int) -> Floats:
             return np.require(array[start:stop], np.float64, ["C", "A", "W"])
 
-        return cls(read, 0, array.shape[0], array.shape[1], workspace)
+        def extent() -> tuple[int, int]:
+            stop = len(array) - trailing_padding(array)
+            return leading_padding(array[:stop]), stop
+
+        return cls(read, 0, array.shape[0], array.shape[1], workspace, extent=extent)
 
     @property
     def window_length(self) -> int:
@@ -46,6 +53,13 @@ class Recording:
         length = self.window_length
         for start in range(self.start, self.stop, length):
             yield start, self.read(start, min(start + length, self.stop))
+
+    def unpadded(self) -> "Recording":
+        start, stop = self.extent() if self.extent else (self.start, self.stop)
+        if (start, stop) == (self.start, self.stop):
+            return self
+        # A survey packs a flag for each sample into bytes, so its windows start on multiples of 8.
+        return replace(self, start=start - start % 8, stop=stop)
 
     def loaded(self) -> "Recording":
         """Read once and for all, if there is room."""

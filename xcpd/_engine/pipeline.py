@@ -102,13 +102,16 @@ def arranged(recording: Recording, settings: Settings) -> Recording:
     order = list(settings.order)
     if order != sorted(order):
         recording = recording.mapped(lambda values: values[:, order])
+    if not settings.extras:
+        return recording
     return replace(recording, extras=settings.extras, weighted=settings.weighted)
 
 
 def pose(recording: Recording, settings: Settings) -> Posed:
     """Deal with missing values, scale and features, and check that enough is left."""
-    recording = arranged(recording, settings).loaded()
-    found = gaps.survey(recording, allow_missing=settings.missing != "raise")
+    allow_missing = settings.missing != "raise"
+    recording = arranged(recording.unpadded() if allow_missing else recording, settings).loaded()
+    found = gaps.survey(recording, allow_missing=allow_missing)
     if settings.missing == "interpolate" and not found.complete:
         recording = gaps.interpolate(recording, found)
     live = found.live[: recording.main]

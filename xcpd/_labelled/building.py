@@ -70,5 +70,5 @@ class _Known(Job):
         return Constraint("breakpoints", value)
 
     def _segment(self, recording: Recording, settings: Settings, constraint: Constraint) -> Outcome:
-        survey, known = gaps.survey(recording, allow_missing=True), constraint.value
+        survey, known = gaps.survey(recording.unpadded(), allow_missing=True), constraint.value
         return Outcome(Detection(known, math.nan, math.nan, np.full(len(known), np.nan)), survey, 0)

@@ -34,20 +34,20 @@ class Found:
         return table.reshape(*self.status.shape, *table.shape[1:])
 
     def labels(self, start: int, stop: int) -> NDArray[np.int32]:
-        counts = self.n_breakpoints.ravel()
-        # Every series has one more run than it has breakpoints; one that failed has a run of -1.
-        runs = np.maximum(counts, 0) + 1
+        counts = self.n_breakpoints.ravel().clip(0)
+        # A series has a run for each segment, and one of -1 from its end, which is 0 if it failed.
+        runs = counts + 2
         firsts = np.cumsum(runs) - runs
-        numbers = np.arange(runs.sum()) - np.repeat(firsts + (counts < 0), runs)
-        begins = np.full(len(numbers), start)
-        begins[numbers > 0] = np.clip(self.lists["breakpoints"], start, stop)
-        ends = np.roll(begins, -1)
-        ends[firsts + runs - 1] = stop
-        labels = np.repeat(numbers.astype(np.int32), ends - begins)
+        numbers = np.arange(runs.sum()) - np.repeat(firsts, runs)
+        numbers[firsts + runs - 1] = -1
+        ends = np.repeat(self.ends.ravel(), runs)
+        begins = np.where(numbers < 0, ends, 0)
+        begins[numbers > 0] = self.lists["breakpoints"]
+        begins = np.minimum(begins, ends).clip(start, stop)
+        lengths = np.where(numbers < 0, stop, np.roll(begins, -1)) - begins
+        labels = np.repeat(numbers.astype(np.int32), lengths)
         labels = labels.reshape(*self.status.shape, stop - start)
-        if ((self.ends < stop) & (self.n_breakpoints >= 0)).any():
-            labels[np.arange(start, stop) >= self.ends[..., None]] = -1
         for series, bits in self.blank.items():
             blank = np.unpackbits(bits[start // 8 : -(-stop // 8)])[start % 8 :][: stop - start]
-            labels[series][blank.view(bool)] = -1
+            labels[series][: len(blank)][blank.view(bool)] = -1
         return labels

@@ -1,17 +1,21 @@
 """How a task reads the series of its block."""
 
 import bisect
+import functools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from xcpd._core.padding import leading_padding, trailing_padding
 from xcpd._core.recording import Recording
 from xcpd._core.types import Floats
 from xcpd._core.workspace import Workspace
 from xcpd._parallel.archive import Tile
+
+_SHORT_VALUES = 1 << 14  # a series of so few is read in less time than its padding is found
 
 
 class Feed(NamedTuple):
@@ -38,12 +42,27 @@ class Block:
         def read(start: int, stop: int) -> Floats:
             return self._read(series, (), start, stop)
 
-        return Recording(read, 0, self.length, self.channels, workspace)
+        extent = functools.partial(self._extent, series)
+        return Recording(read, 0, self.length, self.channels, workspace, extent=extent)
 
     def slab(self, first: int, stop: int) -> Floats:
-        """Whole series, by their flat indices."""
-        series = np.unravel_index(np.arange(first, stop), self.shape)
-        return self._read(series, (stop - first,), 0, self.length)
+        """Series by their flat indices, to the end of the longest, or else of the block."""
+        series, length = np.unravel_index(np.arange(first, stop), self.shape), self.length
+        if length * self.channels > _SHORT_VALUES:
+            length = max(self._stop(each) for each in zip(*series, strict=True))
+        return self._read(series, (stop - first,), 0, length)
+
+    def _stop(self, series: tuple[int, ...]) -> int:
+        stop = 0
+        for reader in self._readers:
+            stop = reader.stop_after(series, stop)
+        return stop
+
+    def _extent(self, series: tuple[int, ...]) -> tuple[int, int]:
+        start = stop = self._stop(series)
+        for reader in self._readers:
+            start = reader.start_before(series, start)
+        return start, stop
 
     def _read(
         self, series: tuple[Any, ...], shape: tuple[int, ...], start: int, stop: int
@@ -62,21 +81,48 @@ class _Reader:
         self._loaded: dict[int, tuple[NDArray[Any], Any]] = {}
 
     def fill(self, values: Floats, series: tuple[Any, ...], start: int, stop: int) -> None:
+        if start == stop:
+            return
         needed = range(
             bisect.bisect_right(self._stops, start), bisect.bisect_left(self._starts, stop)
         )
-        if not self._feed.keep:
-            self._loaded = {k: loaded for k, loaded in self._loaded.items() if k in needed}
         for k in needed:
-            if k not in self._loaded:
-                self._loaded[k] = self._load(k)
-            array, channels = self._loaded[k]
+            array, channels = self._tile(k, needed)
             offset = self._starts[k]
             first, last = max(start, offset), min(stop, self._stops[k])
             part = array[*series, first - offset : last - offset]
             values[..., first - start : last - start, channels] = part.reshape(
                 *values.shape[:-2], last - first, -1
             )
+
+    def stop_after(self, series: tuple[Any, ...], stop: int) -> int:
+        """`stop`, moved on past the last sample at which this source has a value."""
+        for k in reversed(range(len(self._stops))):
+            if self._stops[k] <= stop:
+                break
+            first = max(stop, self._starts[k])
+            part = self._tile(k, (k,))[0][*series, first - self._starts[k] :]
+            if kept := len(part) - trailing_padding(part):
+                stop = first + kept
+        return stop
+
+    def start_before(self, series: tuple[Any, ...], start: int) -> int:
+        """`start`, moved back to the first sample at which this source has a value."""
+        for k, first in enumerate(self._starts):
+            if first >= start:
+                break
+            part = self._tile(k, (k,))[0][*series, : start - first]
+            if (padding := leading_padding(part)) < len(part):
+                start = first + padding
+        return start
+
+    def _tile(self, k: int, needed: Container[int]) -> tuple[NDArray[Any], Any]:
+        """Its array and its channels. If there is no room for all, only the `needed` are kept."""
+        if k not in self._loaded:
+            if not self._feed.keep:
+                self._loaded = {i: tile for i, tile in self._loaded.items() if i in needed}
+            self._loaded[k] = self._load(k)
+        return self._loaded[k]
 
     def _load(self, k: int) -> tuple[NDArray[Any], Any]:
         array, channels = self._feed.fetch(k), self._feed.tiles[k].channels
