@@ -67,9 +67,12 @@ def _mended(table: L2Table, start: int, last: int, costs: Lanes, sound: Lanes) -
     columns = table.high.shape[1]
     first = int(lanes.last_lane(get(table.block, columns)))
     lanes.put(table.block, columns + 1, costs)
-    for k in range(lanes.WIDTH):
+    cost = 1.0
+    for k in range(lanes.WIDTH - 1, -1, -1):
         if not lanes.lane(sound, k):
-            table.block[natural(columns + 1), k] = segment_cost(table, start, min(first + k, last))
+            # If the samples are all equal up to one edge, they are up to those before it.
+            cost = segment_cost(table, start, min(first + k, last)) if cost else 0.0
+            table.block[natural(columns + 1), natural(k)] = cost
     return get(table.block, columns + 1)
 
 

@@ -39,16 +39,15 @@ def summed_power(samples: Standardised, starts: Ints, length: int, size: int) ->
 
     Each stretch is centred on its own mean, and its gaps are filled with that.
     """
-    channels = samples.recording.channels
-    stretch, spectra = (
-        np.zeros((size, channels)),
-        np.empty((size // 2 + 1, channels), np.complex128),
-    )
-    parts, total = spectra.view(np.float64), np.zeros(len(spectra))
-    for start in starts.tolist():
-        _centre(samples.recording.read(start, start + length), samples.scaling, stretch)
-        np.fft.rfft(stretch, axis=0, out=spectra)
-        total += np.einsum("ij,ij->i", parts, parts)
+    recording, total = samples.recording, np.zeros(size // 2 + 1)
+    batch = max(1, min(len(starts), _BATCH_VALUES // (recording.channels * size)))
+    stretches = np.zeros((batch, size, recording.channels))
+    for first in range(0, len(starts), batch):
+        part = starts[first : first + batch].tolist()
+        for stretch, start in zip(stretches, part, strict=False):
+            _centre(recording.read(start, start + length), samples.scaling, stretch)
+        spectra = np.fft.rfft(stretches[: len(part)], axis=1).view(np.float64)
+        total += np.einsum("sbc,sbc->b", spectra, spectra)
     return total
 
 
