@@ -121,6 +121,11 @@ def start_up(folder: Path) -> Iterator[Any]:
     yield "`import xcpd`, after xarray", seconds("pass", "import xcpd")
     yield "the first `detect`, with the default penalty", seconds(before, "xcpd.detect(x)")
     yield "the same in a later process", seconds(before, "xcpd.detect(x)")
+    for features in ("motion", "spectrogram"):
+        for compiled in folder.rglob("*.nbc"):
+            compiled.unlink()
+        call = f"xcpd.detect(x, features={features!r})"
+        yield f"the first `detect`, with `{features}`", seconds(before, call)
 
 
 def main() -> None:
