@@ -17,6 +17,7 @@ nav:
   - Coming from ruptures: ruptures.md
   - Results and storage: storage.md
   - Speed: speed.md
+  - Upgrading: upgrading.md
   - The exact search: search.md
   - Architecture: architecture.md
   - Reference: api.md
