@@ -3,6 +3,9 @@
 import time
 
 _SECONDS = 0.1
+# An estimate may be far too low, as for a user's own cost. So before anything has been timed, a
+# call gets no more than it takes to search the frames of a usual recording.
+_MOST_ON_TRUST = 1 << 18
 
 
 class Pace:
@@ -14,7 +17,7 @@ class Pace:
     @classmethod
     def of(cls, seconds: float) -> "Pace":
         """For work of which one unit takes about so long."""
-        return cls(max(1, int(_SECONDS / seconds)))
+        return cls(max(1, min(int(_SECONDS / seconds), _MOST_ON_TRUST)))
 
     def resume(self) -> None:
         """The last call was cut short, or other work followed it, so its time says nothing."""
