@@ -50,17 +50,29 @@ def segment(path: Path, threads: int = 2) -> None:
         signal.cpd.segment(penalty=penalty).cpd.to_zarr(output)
 
 
-def read_and_write(path: Path) -> None:
-    signal = xr.open_zarr(path, consolidated=False).signal
+def write_plain_labels(path: Path, output: str, threads: int = 2) -> None:
+    """Decode every chunk, and write a label for each sample."""
+    archive = xr.open_zarr(path, consolidated=False)
+
+    def zeros(*blocks: np.ndarray) -> np.ndarray:
+        return np.zeros(blocks[0].shape[:-1], np.int32) + (blocks[0][..., :1, 0] > -np.inf)
+
     labels = xr.apply_ufunc(
-        lambda block: np.zeros(block.shape[:-1], np.int32) + (block[..., :1, 0] > -np.inf), signal,
-        input_core_dims=[["time", "channel"]], output_core_dims=[["time"]], dask="parallelized",
+        zeros,
+        *archive.data_vars.values(),
+        input_core_dims=[["time", "channel"]] * len(archive.data_vars),
+        output_core_dims=[["time"]],
+        dask="parallelized",
         output_dtypes=[np.int32],
-    )  # fmt: skip
-    with dask.config.set(num_workers=2), tempfile.TemporaryDirectory(dir=path.parent) as output:
-        labels.to_dataset(name="segment").drop_encoding().to_zarr(
-            output, mode="w", consolidated=False
-        )
+    )
+    stored = labels.to_dataset(name="segment").drop_encoding()
+    with dask.config.set(num_workers=threads):
+        stored.to_zarr(output, mode="w", consolidated=False)
+
+
+def read_and_write(path: Path) -> None:
+    with tempfile.TemporaryDirectory(dir=path.parent) as output:
+        write_plain_labels(path, output)
 
 
 def measure(path: Path, patience: float) -> tuple[float, int]:

@@ -17,6 +17,7 @@ import numpy as np
 import xarray as xr
 
 import xcpd
+from benchmarks.archive import write_plain_labels
 from benchmarks.common import machine, print_table
 
 RECORDINGS, SAMPLES, RECORDINGS_PER_CHUNK = 244, 18_000, 8
@@ -62,23 +63,7 @@ def segment(path: Path, features: str, threads: int = 2) -> None:
 
 
 def read_and_write(path: Path, threads: int = 2) -> None:
-    """Decode every chunk, and write a label for each sample."""
-    archive = xr.open_zarr(path, consolidated=False)
-
-    def zeros(*blocks: np.ndarray) -> np.ndarray:
-        return np.zeros(blocks[0].shape[:-1], np.int32) + (blocks[0][..., :1, 0] > -np.inf)
-
-    labels = xr.apply_ufunc(
-        zeros,
-        *archive.data_vars.values(),
-        input_core_dims=[["time", "channel"]] * len(archive.data_vars),
-        output_core_dims=[["time"]],
-        dask="parallelized",
-        output_dtypes=[np.int32],
-    )
-    out = tempfile.mkdtemp(dir=path.parent)
-    with dask.config.set(num_workers=threads):
-        labels.to_dataset(name="segment").drop_encoding().to_zarr(out, mode="w", consolidated=False)
+    write_plain_labels(path, tempfile.mkdtemp(dir=path.parent), threads)
 
 
 def best_of_turns(jobs: dict[str, Callable[[], Any]], rounds: int) -> dict[str, float]:
