@@ -40,10 +40,8 @@ def survey(recording: Recording, *, allow_missing: bool) -> Survey:
             refuse(values, start, allow_missing)
             complete, by_channel = False, np.ascontiguousarray(present.T)
             if not (occupied := by_channel[: recording.main].any(axis=0)).all():
-                blank, bits = (
-                    _no_blanks(recording) if blank is None else blank,
-                    np.packbits(~occupied),
-                )
+                blank = _no_blanks(recording) if blank is None else blank
+                bits = np.packbits(~occupied)
                 blank[start // 8 : start // 8 + len(bits)] = bits
             if not present[0].all():
                 limits[0] = by_channel.argmax(axis=1)
