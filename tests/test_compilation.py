@@ -47,6 +47,41 @@ def test_the_cache_is_filled_by_several_processes_and_follows_every_source(pytho
     assert output(python(DETECT.format("l2") + MISSES)) == ["[]", "1"]
 
 
+PROBE = "from xcpd._core.jit import kernel\n@kernel\ndef answer(x): return x + {}\n"
+ASK = "from xcpd.probe import answer; print(answer(0), len(answer.stats.cache_hits))"
+
+
+@pytest.mark.parametrize("upgraded", ["before the first call", "before the kernel's import"])
+def test_an_upgrade_under_a_running_process_does_not_spoil_the_cache(python, tmp_path, upgraded):
+    probe, other = tmp_path / "xcpd" / "probe.py", tmp_path / "xcpd" / "other.py"
+    probe.write_text(PROBE.format(1))
+    other.write_text(PROBE.format(0))
+    upgrade = f"open({str(probe)!r}, 'w').write({PROBE.format(200)!r})"
+    if upgraded == "before the first call":
+        assert output(python(f"import xcpd.probe; {upgrade}; {ASK}")) == ["1", "0"]
+        assert output(python(ASK)) == ["200", "0"]
+    else:
+        code = f"import xcpd.other; xcpd.other.answer(0); {upgrade}; {ASK}"
+        assert output(python(code)) == ["200", "0"]
+        probe.write_text(PROBE.format(1))  # another installation of the old release
+        assert output(python(ASK)) == ["1", "0"]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX permissions")
+def test_a_file_that_another_user_could_have_written_is_not_loaded(python, tmp_path):
+    (tmp_path / "xcpd" / "probe.py").write_text(PROBE.format(1))
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "XDG_CACHE_HOME": str(tmp_path / "home")}
+    assert output(python(f"import os; os.umask(0); {ASK}", **cache)) == ["1", "0"]
+    assert output(python(ASK, **cache)) == ["1", "1"]
+    (entry,) = tmp_path.rglob("*.nbc")
+    changes = [lambda: entry.chmod(0o664)]
+    if os.geteuid() == 0:
+        changes.append(lambda: os.chown(entry, 12345, -1))
+    for change in [*changes, lambda: entry.parent.chmod(0o1777)]:
+        change()
+        assert output(python(ASK, **cache)) == ["1", "0"]
+
+
 def test_no_folder_is_writable(python, tmp_path):
     # A file in a folder's place stops even a superuser.
     for package in (tmp_path / "xcpd").rglob("__init__.py"):

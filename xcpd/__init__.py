@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from xcpd._core import sources as _sources  # noqa: F401 (it notes the files as they are now)
 from xcpd._front import accessor as _accessor  # noqa: F401 (it registers .cpd)
 from xcpd._version import __version__
 
