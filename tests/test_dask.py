@@ -85,11 +85,13 @@ def test_series_larger_than_the_budget(options, staging):
 def test_a_regime_longer_than_the_budget_is_kept_on_disk(tmp_path):
     signal = xr.DataArray(noise(100_000, 2), dims=("time", "channel"))
     signal[90_000:] += 1
-    with dask.config.set({"temporary-directory": str(tmp_path)}):
-        result = signal.chunk(time=9000).cpd.segment(penalty=50, memory="1MB").compute()
+    folder = tmp_path / "not yet made"
+    with dask.config.set({"temporary-directory": str(folder)}):
+        result = signal.chunk(time=9000).cpd.segment(penalty=50, memory="1MB", staging=False)
+        result = result.compute()
     assert_same(result, signal.cpd.segment(penalty=50))
     assert listed(result) == [pytest.approx([90_000], abs=10)]
-    assert not list(tmp_path.iterdir())
+    assert not list(folder.iterdir())
 
 
 def test_a_method_that_cannot_fit_says_so_before_starting():

@@ -10,6 +10,8 @@ from typing import IO, Any
 
 from numpy.typing import NDArray
 
+from xcpd._core.workspace import temporary_file
+
 RESERVE_BYTES = 1 << 30
 """A file that only saves time is not written unless it leaves so much of the disk free."""
 
@@ -28,7 +30,7 @@ class Spool:
         self._offsets: list[int] = []
         with _writing():
             folder = folder or tempfile.gettempdir()
-            self._file: IO[bytes] = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+            self._file: IO[bytes] = temporary_file(folder)
         weakref.finalize(self, _discard, self._file)
         for piece in pieces:  # an error in reading these is not the spool's
             with _writing():

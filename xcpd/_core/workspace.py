@@ -7,7 +7,7 @@ import tempfile
 import threading
 import weakref
 from dataclasses import dataclass
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +36,13 @@ class Workspace:
 
     def piece_length(self, channels: int) -> int:
         return 8 * max(1, self.piece_values // max(channels, 2) // 8)
+
+
+def temporary_file(folder: str | None) -> IO[bytes]:
+    """A file with no name. Dask's temporary directory need not exist yet on this machine."""
+    if folder is not None:
+        os.makedirs(folder, exist_ok=True)
+    return tempfile.TemporaryFile(dir=folder)
 
 
 class Buffers:
@@ -99,7 +106,7 @@ class Buffers:
             spare = _spare.arrays and _spare.arrays.get((shape, like.dtype))
             return spare.pop() if spare else np.empty(shape, like.dtype)
         size = math.prod(shape) * like.itemsize
-        with tempfile.TemporaryFile(dir=self._workspace.folder) as file:
+        with temporary_file(self._workspace.folder) as file:
             file.truncate(size)
             if hasattr(os, "posix_fallocate"):  # so that a full disk is an error, not a crash
                 os.posix_fallocate(file.fileno(), 0, size)
