@@ -150,12 +150,13 @@ def test_an_own_feature_is_computed_once_for_each_window():
 def test_frames_that_cannot_be_kept_in_a_file_are_computed_again(tmp_path, monkeypatch, obstacle):
     if obstacle == "no room":
         monkeypatch.setattr(spool, "RESERVE_BYTES", 2**70)
-    folder = tmp_path / "absent" if obstacle == "no folder" else tmp_path
+    (tmp_path / "file").touch()
+    folder = tmp_path / "file" if obstacle == "no folder" else tmp_path
     signal = activities(3, 0.01, 3000)
     found, readings = in_pieces(signal, Motion(50), 3000, str(folder))
     assert_identical(found, xcpd.detect(signal, features=Motion(50)))
     assert readings > 5
-    assert not list(tmp_path.iterdir())
+    assert [path.name for path in tmp_path.iterdir()] == ["file"]
 
 
 def test_the_default_is_the_exact_optimum_of_the_frames():

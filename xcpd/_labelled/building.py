@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xcpd._core import gaps
+from xcpd._core.digest import digest
 from xcpd._core.recording import Recording
 from xcpd._engine.pipeline import Detection, Outcome
 from xcpd._engine.settings import Constraint, Settings
@@ -61,7 +62,8 @@ def from_breakpoints(
     result = asked.assemble(asked.run(job, known))
     kept = ("dim", "series_dims", "channel_dims", "variables")
     settings = {key: json.loads(result.attrs["xcpd_settings"])[key] for key in kept}
-    return result.assign_attrs(xcpd_settings=json.dumps(settings | {"breakpoints": "given"}))
+    settings |= {"breakpoints": "given", "digest": digest(known)}
+    return result.assign_attrs(xcpd_settings=json.dumps(settings))
 
 
 @dataclass(frozen=True)

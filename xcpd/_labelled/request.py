@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from dask.base import tokenize
 
 from xcpd._core import arguments
+from xcpd._core.digest import digest
 from xcpd._core.method import describe
 from xcpd._core.sampling import elapsed
 from xcpd._engine import batch
@@ -19,7 +19,7 @@ from xcpd._engine.settings import Constraint, Inputs, Settings, needs_times
 from xcpd._labelled import result
 from xcpd._labelled.axis import Axis
 from xcpd._labelled.roles import Roles
-from xcpd._parallel import graph
+from xcpd._parallel import graph, provenance
 from xcpd._parallel.archive import Archive
 from xcpd._parallel.block import Job
 from xcpd._parallel.plan import Layout, Plan, lay_out, parse_budget
@@ -43,7 +43,7 @@ class Request:
     staging: str | bool
     layout: Layout
     weights: str | None
-    """Their variable's name, or a digest of them."""
+    """Their variable's name, or else as `_identify` gives them. They are the last source."""
 
     @classmethod
     def of(
@@ -83,7 +83,8 @@ class Request:
         output = _BYTES_PER_BREAKPOINT * (width + 1) + (0 if extra is None else 8 * archive.length)
         output += 16 * width * archive.channels * bool(evidence)
         layout = lay_out(archive, needs, output, budget)
-        named = given["weights"] if isinstance(given["weights"], str | None) else tokenize(weights)
+        named = given["weights"]
+        named = named if isinstance(named, str | None) else _identify(weights[0])
         raises = arguments.choice("errors", given["errors"], ("flag", "raise")) == "raise"
         return cls(
             roles, axis, archive, settings, constraint, values, raises, width, budget,
@@ -110,6 +111,10 @@ class Request:
 
     def assemble(self, found: Any) -> xr.Dataset:
         width = self.width if self.archive.lazy else int(found.n_breakpoints.max(initial=0))
+        if self.archive.lazy:
+            signals = [source.array for source in self.archive.sources]
+            weights = [] if self.weights is None else [signals.pop()]
+            found = provenance.with_witnesses(found, signals, [*weights, self.values])
         dataset = result.assemble(
             found,
             self.roles,
@@ -155,7 +160,9 @@ class Request:
             if isinstance(roles.obj, xr.DataArray)
             else list(map(str, roles.variables)),
             **self.settings.describe(),
-            kind: describe(value) if self.values is None else {"per_series": tokenize(self.values)},
+            kind: describe(value)
+            if self.values is None
+            else {"per_series": _identify(self.values)},
             "weights": self.weights,
             "errors": "raise" if self.raises else "flag",
         }
@@ -164,10 +171,16 @@ class Request:
                 "sizes": {str(d): size for d, size in variable.sizes.items()},
                 "dtype": str(variable.dtype),
                 "chunks": variable.chunks and list(map(max, variable.chunks)),
+                "channels": digest(roles.channel_coordinates(variable)),
             }
             for name, variable in roles.variables.items()
         }
         return result.attributes(settings, layout)
+
+
+def _identify(values: Any) -> str:
+    """Lazy values cannot be known yet. A write compares them through a witness instead."""
+    return digest(values) if isinstance(values, np.ndarray) else "lazy"
 
 
 def _usual_width(length: int, settings: Settings, constraint: Constraint, values: Any) -> int:

@@ -72,6 +72,11 @@ class Roles:
             labels += list(itertools.product(*([] if name is None else [[name]]), *indexes))
         return labels
 
+    def channel_coordinates(self, variable: xr.Variable) -> list[list[str]]:
+        """The labels of one variable's channels, as text. A result does not keep them."""
+        dims = [d for d in self.channel_dims if d in variable.dims]
+        return [list(map(str, self.obj.get_index(d))) for d in dims]
+
     def channel_names(self) -> list[tuple[Hashable, ...]]:
         """What a cost may call each channel. Numbers are for their places."""
         return [tuple(x for x in labels if isinstance(x, str)) for labels in self.channel_labels()]
