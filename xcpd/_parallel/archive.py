@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xcpd._core.types import Ints
+from xcpd._parallel.stored_chunks import naming_chunks
 
 Chunks = tuple[tuple[int, ...], ...]
 Region = tuple[slice, ...]
@@ -122,7 +123,8 @@ class Archive:
         shape = np.broadcast_shapes(*(array.shape[: len(names)] for array in arrays))
         sources: list[Source] = []
         for array in arrays:
-            sources.append(Source(array, shape, sum(source.channels for source in sources)))
+            first_channel = sum(source.channels for source in sources)
+            sources.append(Source(naming_chunks(array), shape, first_channel))
         return cls(tuple(sources), names)
 
     @property
