@@ -1,9 +1,8 @@
 """Running a function on each block of series, now or in a Dask graph."""
 
 import functools
-from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import dask
@@ -18,7 +17,8 @@ from xcpd._core.workspace import Workspace
 from xcpd._parallel.archive import Archive, Region, Source, Tile, regions, shape_of
 from xcpd._parallel.plan import Layout
 from xcpd._parallel.reading import Block, Feed, plain
-from xcpd._parallel.staging import Fetcher
+from xcpd._parallel.shuffle import File
+from xcpd._parallel.staging import Fetcher, Index, Run
 
 Work = Callable[[Block, Region, NDArray[Any] | None, Workspace], Any]
 """Takes a block, its place, and a value for each of its series."""
@@ -43,7 +43,6 @@ class _Part(NamedTuple):
 
     stack: tuple[int, ...]
     within: Region
-    readers: int
 
 
 @dataclass(frozen=True)
@@ -56,6 +55,11 @@ class _Shared:
     workspace: Workspace
     length: int
     channels: int
+    run: Run | None = None
+    """Where chunks are staged, each computation has its own."""
+
+    def begun(self, job: str) -> "_Shared":
+        return replace(self, run=Run(job))
 
 
 def run_lazily(
@@ -63,9 +67,11 @@ def run_lazily(
 ) -> da.Array:
     """An array with one chunk for each block: whatever `work` returns."""
     sources = [_chunked(source, layout) for source in archive.sources]
+    blocks = list(regions(layout.chunks))
+    places = [[_Part(*source.locate(region)) for _, region in blocks] for source in sources]
     fetchers = [
-        Fetcher(source, staging) if indirect else None
-        for source, indirect in zip(sources, layout.indirect, strict=True)
+        Fetcher(source, parts, staging) if indirect else None
+        for source, parts, indirect in zip(sources, places, layout.indirect, strict=True)
     ]
     inputs = [source.array for source in sources]
     if values is not None:
@@ -74,28 +80,24 @@ def run_lazily(
             values, layout.chunks
         )
         inputs.append(values)
-    folders = [fetcher and fetcher.folder for fetcher in fetchers]
-    token = tokenize(work, inputs, layout, folders)
+    scratches = [fetcher.scratch for fetcher in fetchers if fetcher and fetcher.scratch]
+    token = tokenize(work, inputs, layout, [scratch.name for scratch in scratches])
     name, job = f"xcpd-search-{token}", f"xcpd-job-{token}"
+    for scratch in scratches:
+        scratch.remove_when_unused(job)
     tiles = [source.tiles for source in sources]
     shared = _Shared(work, tiles, fetchers, layout.workspace, archive.length, archive.channels)
-    layer: dict[Any, Any] = {job: DataNode(job, shared)}
+    layer: dict[Any, Any] = {
+        job: Task(job, shared.begun, job) if scratches else DataNode(job, shared)
+    }
 
-    blocks = [(i, r, [s.locate(r) for s in sources]) for i, r in regions(layout.chunks)]
-    readers = [Counter(located[k][0] for _, _, located in blocks) for k in range(len(sources))]
-    needs: list[dict[tuple[int, ...], Any]] = []
-    for k, source in enumerate(sources):
-        needs.append({})
-        for stack in readers[k]:
-            indices = [stack + tile.chunk for tile in source.tiles]
-            chunks = [TaskRef((source.array.name, *index)) for index in indices]
-            if fetchers[k] is None:
-                needs[k][stack] = List(*chunks)
-            elif staging is not False:
-                needs[k][stack] = _add_staging(layer, f"{k}-{token}", job, k, indices, chunks)
-    for index, region, located in blocks:
-        parts = [_Part(*place, readers[k][place[0]]) for k, place in enumerate(located)]
-        chunks_of = List(*(needs[k].get(part.stack) for k, part in enumerate(parts)))
+    needs = [
+        _add_reading(layer, job, k, source, fetchers[k], places[k])
+        for k, source in enumerate(sources)
+    ]
+    for number, (index, region) in enumerate(blocks):
+        parts = [each[number] for each in places]
+        chunks_of = List(*(each[number] for each in needs))
         value = None if values is None else TaskRef((values.name, *index))
         task = functools.partial(_run_block, index, region, parts)
         layer[name, *index] = Task((name, *index), task, TaskRef(job), chunks_of, value)
@@ -113,22 +115,58 @@ def _chunked(source: Source, layout: Layout) -> Source:
     return Source(array, source.series_shape, source.first_channel)
 
 
-def _add_staging(
-    layer: dict[Any, Any], token: str, job: str, k: int, indices: list[Any], chunks: list[TaskRef]
-) -> TaskRef | None:
-    """A task for each chunk of a stack, and one for its readers to wait on."""
-    keys = [(f"xcpd-stage-{token}", *index) for index in indices]
-    for key, index, chunk in zip(keys, indices, chunks, strict=True):
-        layer[key] = Task(key, functools.partial(_stage, k, index), TaskRef(job), chunk)
-    done = (f"xcpd-staged-{token}", *indices[0])
-    layer[done] = Task(done, len, List(*map(TaskRef, keys)))
-    return TaskRef(done)
+def _add_reading(
+    layer: dict[Any, Any],
+    job: str,
+    k: int,
+    source: Source,
+    fetcher: Fetcher | None,
+    parts: list[_Part],
+) -> list[Any]:
+    """For each block, its chunks of source `k`, or the task after which they are staged."""
+    chunks = {
+        stack: [TaskRef((source.array.name, *stack, *tile.chunk)) for tile in source.tiles]
+        for stack in dict.fromkeys(part.stack for part in parts)
+    }
+    if fetcher is None:
+        stacks = {stack: List(*each) for stack, each in chunks.items()}
+        return [stacks[part.stack] for part in parts]
+    if fetcher.scratch is None:
+        return [None] * len(parts)
+
+    def add(kind: str, index: Index, function: Any, *arguments: Any) -> TaskRef:
+        key: Any = (job.replace("job", f"{kind}-{k}"), *index)
+        layer[key] = Task(key, function, *arguments)
+        return TaskRef(key)
+
+    writers: dict[tuple[Index, File], TaskRef] = {}
+    for stack, shuffle in fetcher.shuffles.items():
+        for tile, chunk in enumerate(chunks[stack]):
+            stage = functools.partial(_stage, k, stack, tile)
+            writers[stack, File(0, 0, tile)] = add(
+                "stage", (*stack, tile), stage, TaskRef(job), chunk
+            )
+        for inputs, outputs in shuffle.merges():
+            merge = functools.partial(_merge, k, stack, inputs, outputs)
+            after = List(*(writers[stack, file] for file in inputs))
+            task = add("shuffle", (*stack, *outputs[0]), merge, TaskRef(job), after)
+            writers |= {(stack, file): task for file in outputs}
+    groups = [(part.stack, fetcher.shuffles[part.stack].group_of(part.within)) for part in parts]
+    staged = {}
+    for stack, group in dict.fromkeys(groups):
+        after = List(*(writers[stack, file] for file in fetcher.shuffles[stack].files_of(group)))
+        staged[stack, group] = add("staged", (*stack, group), len, after)
+    return [staged[group] for group in groups]
 
 
-def _stage(k: int, index: tuple[int, ...], shared: _Shared, chunk: Any) -> None:
-    fetcher = shared.fetchers[k]
-    assert fetcher is not None
-    fetcher.stage(index, chunk)
+def _stage(k: int, stack: Index, tile: int, shared: Any, chunk: Any) -> None:
+    shared.fetchers[k].stage(stack, tile, chunk)
+
+
+def _merge(
+    k: int, stack: Index, inputs: list[File], outputs: list[File], shared: Any, _: object
+) -> None:
+    shared.fetchers[k].merge(stack, inputs, outputs, shared.workspace.folder, shared.run)
 
 
 def _run_block(
@@ -144,8 +182,8 @@ def _run_block(
     block = Block(feeds, shape_of(region), shared.length, shared.channels)
     result = shared.work(block, region, values, shared.workspace)
     for _, fetcher, part, _ in sources:
-        if fetcher is not None:
-            fetcher.release(part.stack, index, part.readers)
+        if fetcher is not None and shared.run is not None:
+            fetcher.release(part.stack, part.within, index, shared.run)
     return result
 
 
@@ -154,6 +192,4 @@ def _feed(
 ) -> Feed:
     if fetcher is None:
         return Feed(tiles, lambda k: plain(chunks[k][part.within]))
-    return Feed(
-        tiles, lambda k: fetcher.fetch(part.stack + tiles[k].chunk, part.within), workspace.resident
-    )
+    return Feed(tiles, fetcher.reader(part.stack, part.within), workspace.resident)

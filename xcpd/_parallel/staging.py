@@ -8,111 +8,164 @@ change the answer.
 
 import contextlib
 import math
-import os
 import shutil
 import tempfile
 import uuid
 import weakref
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, ClassVar
 
-import dask
-import fsspec
 import numpy as np
 from dask.local import get_sync
-from fsspec.implementations.local import LocalFileSystem
 from numpy.typing import NDArray
 
 from xcpd._core.spool import RESERVE_BYTES
-from xcpd._parallel.archive import Region, Source, shape_of
+from xcpd._core.workspace import temporary_file
+from xcpd._parallel.archive import Region, Source, bounds, shape_of
 from xcpd._parallel.notices import notify
 from xcpd._parallel.reading import plain
+from xcpd._parallel.scratch import Scratch
+from xcpd._parallel.shuffle import File, Shuffle, within
+
+Index = tuple[int, ...]
+
+# A round of the shuffle reads and writes everything again. On a disk that pays only when a piece
+# would be a thousandth of a chunk, some 100 kB. On an object store, where each request takes tens
+# of milliseconds and is charged, it pays as soon as it saves any: it makes two for each chunk.
+_MOST_PIECES_ON_DISK, _MOST_PIECES_REMOTE = 1000, 2
+
+
+class Run:
+    """One computation of a lazy result, which may be computed in part, again, or twice at once."""
+
+    _alive: ClassVar["weakref.WeakSet[Run]"] = weakref.WeakSet()
+
+    def __init__(self, job: str) -> None:
+        self.name, self._job = uuid.uuid4().hex, job
+        self._alive.add(self)
+
+    def is_alone(self) -> bool:
+        """Otherwise another in this process needs the same files. A cluster merges such runs."""
+        with contextlib.suppress(RuntimeError):  # one has just begun
+            return all(run._job != self._job or run.name == self.name for run in self._alive)
+        return False
 
 
 class Fetcher:
-    def __init__(self, source: Source, staging: str | bool) -> None:
-        array = source.array
+    def __init__(
+        self, source: Source, places: Iterable[tuple[Index, Region]], staging: str | bool
+    ) -> None:
+        """`places` has the stack and the box of each block."""
+        array, axes = source.array, len(source.series_shape)
         self._graph, self._name, self._dtype = array.dask, array.name, array.dtype
-        self._chunks, self._axes = source.chunks, len(source.series_shape)
-        self.folder: str | None = None
-        if staging is not False:
-            # Where no folder is named, each worker resolves its own.
-            self.folder = f"xcpd-{uuid.uuid4().hex}"
-            self._parent = None if staging is True else staging
-            # Resolved now: when the result is dropped, the configuration may name another place.
-            files, parent = _resolve(self._parent)
-            weakref.finalize(self, _remove, files, f"{parent}/{self.folder}")
-
-    def stage(self, index: tuple[int, ...], chunk: Any) -> None:
-        values = plain(chunk)
-        if values.dtype != self._dtype:
+        self._tiles = [tile.chunk for tile in source.tiles]
+        self._tile_shapes = [
+            tuple(sizes[i] for sizes, i in zip(source.chunks[axes:], tile, strict=True))
+            for tile in self._tiles
+        ]
+        self.scratch: Scratch | None = None
+        self.shuffles: dict[Index, Shuffle] = {}
+        if staging is False:
             return
-        files, stack = self._stack(index)
+        self.scratch = Scratch(None if staging is True else staging)
+        most = _MOST_PIECES_ON_DISK if self.scratch.is_on_disk() else _MOST_PIECES_REMOTE
+        edges = bounds(tuple(math.prod(shape) * array.itemsize for shape in self._tile_shapes))
+        boxes: dict[Index, list[Region]] = {}
+        for stack, box in places:
+            boxes.setdefault(stack, []).append(box)
+        self.shuffles = {stack: Shuffle(each, edges, most) for stack, each in boxes.items()}
+
+    def stage(self, stack: Index, tile: int, chunk: Any) -> None:
+        values, shuffle, file = plain(chunk), self.shuffles[stack], File(0, 0, tile)
+        if values.dtype == self._dtype and values.size:
+            rows = values.reshape(len(shuffle.rows(file)), -1)[shuffle.row_order]
+            with contextlib.suppress(OSError):
+                self._put(stack, file, rows)
+
+    def merge(
+        self, stack: Index, inputs: list[File], outputs: list[File], folder: str | None, run: Run
+    ) -> None:
+        """One task of the shuffle. Its inputs wait in a file in the worker's own `folder`."""
+        shuffle = self.shuffles[stack]
+        rows, columns = shuffle.rows(inputs[0]), shuffle.columns(outputs[0])
+        with contextlib.suppress(OSError), temporary_file(folder) as spool:
+            free = shutil.disk_usage(folder or tempfile.gettempdir()).free
+            if free < len(rows) * len(columns) + RESERVE_BYTES:
+                return
+            for file in inputs:
+                spool.write(self._read(stack, file, range(len(rows))).data)
+            for output in outputs:
+                wanted = within(shuffle.rows(output), rows)
+                table = np.empty((len(wanted), len(columns)), np.uint8)
+                for file in inputs:
+                    own = within(shuffle.columns(file), columns)
+                    spool.seek(len(rows) * own.start + wanted.start * len(own))
+                    part = np.frombuffer(spool.read(len(wanted) * len(own)), np.uint8)
+                    table[:, own.start : own.stop] = part.reshape(len(wanted), len(own))
+                self._put(stack, output, table)
+            if run.is_alone():
+                self._files.remove([_name(stack, file) for file in inputs])
+
+    def reader(self, stack: Index, box: Region) -> Callable[[int], NDArray[Any]]:
+        """From a tile's number to its values for one block."""
+        last_read: dict[File, NDArray[np.uint8]] = {}
+
+        def staged(tile: int) -> NDArray[Any]:
+            file, rows, columns = self.shuffles[stack].locate(box, tile)
+            if file not in last_read:
+                last_read.clear()
+                last_read[file] = self._read(stack, file, rows)
+            values = np.ascontiguousarray(last_read[file][:, columns.start : columns.stop])
+            return values.view(self._dtype).reshape(shape_of(box) + self._tile_shapes[tile])
+
+        def fetch(tile: int) -> NDArray[Any]:
+            if self.scratch is not None:
+                with contextlib.suppress(OSError):
+                    return staged(tile)
+                notify(
+                    "staged chunks were not found, so the source is read again, which is slower; "
+                    "set staging= to a folder with room that all workers share",
+                    RuntimeWarning,
+                )
+            key = (self._name, *stack, *self._tiles[tile])
+            return plain(get_sync(self._graph.cull({key}), key))[box].copy()
+
+        return fetch
+
+    def release(self, stack: Index, box: Region, block: Index, run: Run) -> None:
+        """Each reader of a group's files leaves a mark, and the last removes them."""
+        if self.scratch is None:
+            return
+        shuffle = self.shuffles[stack]
+        group, marks = shuffle.group_of(box), []
         with contextlib.suppress(OSError):
-            if isinstance(files, LocalFileSystem):
-                os.makedirs(os.path.dirname(stack), mode=0o700, exist_ok=True)
-                os.makedirs(stack, exist_ok=True)
-                if shutil.disk_usage(stack).free < values.nbytes + RESERVE_BYTES:
+            if (readers := shuffle.readers_of(group)) > 1:
+                folder = f"read-{run.name}-{_joined((*stack, group))}"
+                self.scratch.put(f"{folder}/{_joined(block)}", memoryview(b""))
+                if len(marks := self.scratch.names_in(folder)) < readers:
                     return
-            with files.open(f"{stack}/{_name(index[self._axes :])}", "wb") as file:
-                file.write(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data)
+                self.scratch.remove(marks)
+            if run.is_alone():
+                self.scratch.remove([_name(stack, file) for file in shuffle.files_of(group)])
 
-    def fetch(self, index: tuple[int, ...], within: Region) -> NDArray[Any]:
-        if self.folder is not None:
-            with contextlib.suppress(OSError, EOFError):
-                return self._read(index, within)
-            notify(
-                "staged chunks were not found, so the source is read again, which is slower; "
-                "set staging= to a folder with room that all workers share",
-                RuntimeWarning,
-            )
-        key = (self._name, *index)
-        return plain(get_sync(self._graph.cull({key}), key))[within].copy()
+    @property
+    def _files(self) -> Scratch:
+        assert self.scratch is not None
+        return self.scratch
 
-    def release(self, stack: tuple[int, ...], block: tuple[int, ...], readers: int) -> None:
-        """The last of a stack's readers removes its files."""
-        if self.folder is None:
-            return
-        files, folder = self._stack(stack)
-        with contextlib.suppress(OSError):
-            files.makedirs(f"{folder}/read", exist_ok=True)
-            files.pipe_file(f"{folder}/read/{_name(block)}", b"")
-            if len(files.ls(f"{folder}/read", detail=False, refresh=True)) >= readers:
-                files.rm(folder, recursive=True)
-                files.rmdir(os.path.dirname(folder))
+    def _put(self, stack: Index, file: File, table: NDArray[Any]) -> None:
+        content = np.ascontiguousarray(table).reshape(-1).view(np.uint8)
+        self._files.put(_name(stack, file), content.data)
 
-    def _stack(self, index: tuple[int, ...]) -> tuple[Any, str]:
-        files, parent = _resolve(self._parent)
-        return files, f"{parent}/{self.folder}/{_name(index[: self._axes])}"
-
-    def _read(self, index: tuple[int, ...], within: Region) -> NDArray[Any]:
-        shape = tuple(sizes[i] for sizes, i in zip(self._chunks, index, strict=True))
-        series = np.arange(math.prod(shape[: self._axes])).reshape(shape[: self._axes])
-        wanted = np.ravel(series[within])
-        size = math.prod(shape[self._axes :]) * self._dtype.itemsize
-        files, stack = self._stack(index)
-        parts = []
-        for run in np.split(wanted, np.flatnonzero(np.diff(wanted) > 1) + 1):
-            start, stop = int(run[0]) * size, int(run[-1] + 1) * size
-            parts.append(
-                files.cat_file(f"{stack}/{_name(index[self._axes :])}", start=start, end=stop)
-            )
-            if len(parts[-1]) != stop - start:
-                raise EOFError
-        values = np.frombuffer(b"".join(parts), self._dtype)
-        return values.reshape(shape_of(within) + shape[self._axes :])
+    def _read(self, stack: Index, file: File, rows: range) -> NDArray[np.uint8]:
+        width = len(self.shuffles[stack].columns(file))
+        content = self._files.read(_name(stack, file), rows.start * width, rows.stop * width)
+        return np.frombuffer(content, np.uint8).reshape(len(rows), width)
 
 
-def _name(index: tuple[int, ...]) -> str:
+def _name(stack: Index, file: File) -> str:
+    return f"{_joined(stack)}/{_joined(file)}"
+
+
+def _joined(index: Index) -> str:
     return ".".join(map(str, index)) or "0"
-
-
-def _resolve(parent: str | None) -> tuple[Any, str]:
-    default = dask.config.get("temporary-directory", None) or tempfile.gettempdir()
-    files, path = fsspec.url_to_fs(parent or os.fspath(default))
-    return files, path.rstrip("/")
-
-
-def _remove(files: Any, folder: str) -> None:
-    # At exit the file system's event loop may be gone.
-    with contextlib.suppress(OSError, RuntimeError):
-        files.rm(folder, recursive=True)
