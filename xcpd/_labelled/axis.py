@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,14 @@ class Axis:
 
     @classmethod
     def of(cls, obj: xr.Dataset | xr.DataArray, dim: Hashable) -> "Axis":
+        axis = cls.unmeasured(obj, dim)
+        if axis.ticks is None:
+            return axis
+        return replace(axis, sampling=sampling_of(axis.ticks, dim, axis.attrs.get("units")))
+
+    @classmethod
+    def unmeasured(cls, obj: xr.Dataset | xr.DataArray, dim: Hashable) -> "Axis":
+        """Only for its labels, which are neither read nor checked."""
         if dim not in obj.coords:
             return cls(None, None, {}, Sampling(obstacle=f"{dim!r} has no coordinate"))
         variable, index = obj[dim].variable, obj.indexes.get(dim)
@@ -40,7 +48,7 @@ class Axis:
         else:
             ticks = np.asarray(variable.values)
         attrs = {key: variable.attrs[key] for key in ("units", "calendar") if key in variable.attrs}
-        return cls(ticks, zone, attrs, sampling_of(ticks, dim, attrs.get("units")))
+        return cls(ticks, zone, attrs, Sampling())
 
     def labels(self, positions: Any) -> Any:
         """The labels at these positions, padded where they are -1."""

@@ -1,0 +1,179 @@
+"""Whether a result's variables still agree with each other, as they may not after an edit.
+
+Each rule takes some of the variables, with the series along the first axis, and says which series
+break it. What xarray pads with NaN, as `concat` and `where` do, breaks no rule.
+"""
+
+import functools
+import json
+import math
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+from dask.base import tokenize
+from numpy.typing import NDArray
+
+from xcpd._core.errors import Status
+from xcpd._core.types import Bools
+from xcpd._labelled.axis import Axis
+from xcpd._labelled.result import BREAKPOINT, cut_dim, label_name
+from xcpd._parallel import provenance
+
+_INDEX = "breakpoint_index"
+_FAILURES = (Status.EMPTY, Status.TOO_SHORT, Status.INVALID)
+_LABELS_AT_A_TIME = 1 << 20  # so that a rule's temporary arrays take a few megabytes
+
+Rule = Callable[..., Bools]
+
+
+def checked(result: xr.Dataset) -> xr.Dataset:
+    """The same result. A contradiction raises now or, where it is lazy, when it is computed."""
+    dim = cut_dim(result)
+    index = result.variables.get(_INDEX)
+    if index is None or BREAKPOINT not in index.dims or dim in index.dims:
+        return result
+    check = _Checker(result.copy(), {d: n for d, n in index.sizes.items() if d != BREAKPOINT})
+    counts = {"n_breakpoints": (), "status": ()}
+    listed = {_INDEX: (BREAKPOINT,)}
+    # Positions refer to the input, so they say nothing of a result that was cut in time.
+    sizes = [entry["sizes"] for entry in json.loads(result.attrs.get("xcpd_input", "{}")).values()]
+    whole = all(size.get(str(dim)) == result.sizes.get(dim) for size in sizes)
+    if whole and dim in result.coords and (times := _expected_times(result, dim)) is not None:
+        check(_times_differ, {label_name(dim): (BREAKPOINT,)} | listed, times)
+    if not _as_searched(result):
+        check(_counts_differ, listed | counts)
+        if whole and dim in result.dims:
+            positions = xr.Variable([dim], np.arange(result.sizes[dim]))
+            check(_labels_differ, {"segment": (dim,)} | listed, positions)
+    return check.result
+
+
+def _as_searched(result: xr.Dataset) -> bool:
+    """Whether the graph shows that these come from one search, untouched."""
+    names = ("segment", _INDEX, "n_breakpoints", "status")
+    variables = [result.variables[name] for name in names if name in result.variables]
+    arrays = [variable.data if variable.chunks else None for variable in variables]
+    searches = {tuple(provenance.witnesses(array)) for array in arrays}
+    return len(searches) == 1 and searches != {()} and not any(map(provenance.edits, arrays))
+
+
+def _expected_times(result: xr.Dataset, dim: Hashable) -> xr.Variable | None:
+    """None if there is nothing to compare: they are the result's own, or of another kind."""
+    index, times = result.variables[_INDEX], result.variables.get(label_name(dim))
+    if times is None or isinstance(result.indexes.get(dim), pd.MultiIndex):
+        return None
+    positions = index.data if index.dtype.kind == "i" else index.fillna(-1).astype(np.int64).data
+    expected = Axis.unmeasured(result, dim).labels(positions)
+    if expected.dtype.kind != times.dtype.kind:
+        return None
+    if isinstance(expected, da.Array) and times.chunks and expected.name == times.data.name:
+        return None
+    return xr.Variable(index.dims, expected, fastpath=True)
+
+
+def _times_differ(times: NDArray[Any], index: NDArray[Any], expected: NDArray[Any]) -> Bools:
+    rounded = expected.astype(times.dtype) if times.dtype.kind == "f" else expected
+    listed = index >= 0
+    differs = np.zeros(index.shape, bool)
+    differs[listed] = (times[listed] != rounded[listed]) & ~pd.isna(rounded[listed])
+    return np.asarray(differs.any(axis=1))
+
+
+def _counts_differ(index: NDArray[Any], count: NDArray[Any], status: NDArray[Any]) -> Bools:
+    listed = index >= 0
+    length = listed.sum(axis=1)
+    disordered = (listed[:, 1:] & ~(listed[:, :-1] & (index[:, :-1] < index[:, 1:]))).any(axis=1)
+    cut_short = listed.all(axis=1) | (status == Status.TRUNCATED)
+    failed = np.isin(status, _FAILURES)
+    return (
+        disordered
+        | (length > np.maximum(count, 0))
+        | ((length < count) & ~cut_short)
+        | ((count >= 0) & failed)
+        | ((count < 0) & (status == Status.OK))
+    )
+
+
+def _labels_differ(labels: NDArray[Any], index: NDArray[Any], positions: NDArray[Any]) -> Bools:
+    """A sample's label is -1, or the number of breakpoints up to it."""
+    series, length = labels.shape
+    differs = np.zeros(series, bool)
+    step = max(1, _LABELS_AT_A_TIME // max(1, length))
+    for rows in (slice(first, first + step) for first in range(0, series * bool(length), step)):
+        row, place = np.nonzero(index[rows] >= 0)
+        starts = np.zeros((len(index[rows]), length + 1), np.int32)
+        offsets = (index[rows][row, place] - positions[0, 0]).clip(0, length).astype(np.intp)
+        np.add.at(starts, (row, offsets), 1)
+        expected = starts[:, :-1].cumsum(axis=1, dtype=np.int32)
+        # After the last breakpoint of a list that is full, there may be more.
+        too_high = (labels[rows] > expected) & (expected < index.shape[1])
+        differs[rows] = (too_high | ((labels[rows] >= 0) & (labels[rows] < expected))).any(axis=1)
+    return differs
+
+
+class _Checker:
+    def __init__(self, result: xr.Dataset, series: dict[Hashable, int]) -> None:
+        self.result, self._series = result, series
+
+    def __call__(self, rule: Rule, own_dims: dict[str, Any], *extras: xr.Variable) -> None:
+        """Apply a rule to the variables that have these dimensions beside those of the series."""
+        variables = []
+        for name, dims in own_dims.items():
+            variable = self.result.variables.get(name)
+            if variable is None or set(variable.dims) != {*self._series, *dims}:
+                return
+            variables.append(variable)
+        shape = tuple(self._series.values())
+        numbers = xr.Variable(tuple(self._series), np.arange(math.prod(shape)).reshape(shape))
+        operands = [*variables, *extras, numbers]
+        dims = [variable.dims for variable in operands]
+        apply = functools.partial(_apply, rule, list(own_dims), self._series, dims)
+        lazy = [number for number, variable in enumerate(variables) if variable.chunks is not None]
+        if not lazy:
+            apply(0, *(variable.values for variable in operands))
+            return
+        # The first lazy variable carries the check: none of its chunks is given out unchecked.
+        carrier, arguments = variables[lazy[0]], []
+        cuts = {**carrier.chunksizes, BREAKPOINT: -1}
+        for variable in operands:
+            chunks = tuple(cuts.get(dim, -1) for dim in variable.dims)
+            arguments += [da.asarray(variable.data).rechunk(chunks), variable.dims]
+        data = da.blockwise(
+            functools.partial(apply, lazy[0]),
+            carrier.dims,
+            *arguments,
+            name=f"xcpd-checked-{tokenize(rule, arguments)}",
+            meta=np.empty((0,) * carrier.ndim, carrier.dtype),
+            concatenate=True,
+        )
+        carrier._data = data  # as it is: `data` would recast an array of objects
+
+
+def _apply(
+    rule: Rule,
+    names: list[str],
+    series: dict[Hashable, int],
+    dims: list[tuple[Hashable, ...]],
+    returned: int,
+    *arrays: Any,
+) -> Any:
+    """The last of the `arrays` numbers the series."""
+    numbers, arranged = np.ravel(arrays[-1]), []
+    for own, array in zip(dims[:-1], arrays[:-1], strict=True):
+        first = [own.index(dim) for dim in series if dim in own]
+        array = np.moveaxis(np.asarray(array), first, range(len(first)))
+        lines = len(numbers) if first else 1  # what lacks the series' dimensions is shared
+        arranged.append(array.reshape(lines, *array.shape[len(first) :]))
+    if (broken := rule(*arranged)).any():
+        place = np.unravel_index(numbers[broken][0], tuple(series.values()) or (1,))
+        where = ", ".join(f"{dim}={i}" for dim, i in zip(series, place, strict=False))
+        raise ValueError(
+            f"{' and '.join(map(repr, names))} contradict each other"
+            f"{f' in .isel({where})' if where else ''}, so the result is not stored; to correct "
+            "breakpoints, make a new result with xcpd.from_breakpoints(breakpoints, signal)"
+        )
+    return arrays[returned]
