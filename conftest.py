@@ -10,7 +10,17 @@ import xarray as xr
 import xcpd
 
 os.environ["MPLBACKEND"] = "agg"
-os.environ["AWS_EC2_METADATA_DISABLED"] = "true"  # no test may look for real credentials
+# No test may look for real credentials, nor reach any S3 but its own server.
+for name in [name for name in os.environ if name.startswith("AWS_")]:
+    del os.environ[name]
+os.environ.update(
+    AWS_EC2_METADATA_DISABLED="true",
+    AWS_ACCESS_KEY_ID="dummy",
+    AWS_SECRET_ACCESS_KEY="dummy",
+    AWS_CONFIG_FILE=os.devnull,
+    AWS_SHARED_CREDENTIALS_FILE=os.devnull,
+    NO_PROXY="127.0.0.1",
+)
 
 
 @pytest.fixture(autouse=True)

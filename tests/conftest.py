@@ -1,6 +1,9 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.helpers import trials
+from tests.stores import s3_server
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=60,
     suppress_health_check=list(HealthCheck),
@@ -35,6 +38,20 @@ def client(cluster):
         yield client
 
 
+@pytest.fixture
+def s3():
+    """A server with one empty bucket, "lab"."""
+    server = s3_server()
+    server.reset()
+    return server
+
+
 @pytest.fixture(params=[2, 3], ids="v{}".format)
 def zarr_format(request):
     return request.param
+
+
+@pytest.fixture
+def raw(tmp_path, zarr_format):
+    trials().chunk(trial=2).to_zarr(tmp_path / "raw", zarr_format=zarr_format, consolidated=True)
+    return tmp_path / "raw"

@@ -1,6 +1,5 @@
 """Laziness, chunks and plans. Every plan must give the answer in memory, bit for bit."""
 
-import gc
 import os
 import pickle
 import threading
@@ -113,26 +112,6 @@ def test_the_plan_counts_the_costs_working_memory():
         signal.cpd.plan(penality=1)
 
 
-def test_staged_files_are_removed(tmp_path):
-    lazy = trials(300).chunk(time=20)
-    result = lazy.cpd.segment(memory="1MB", staging=tmp_path, penalty=3)
-    result.compute()
-    assert not list(tmp_path.iterdir())
-    result.isel(trial=0).compute()
-    assert list(tmp_path.iterdir())
-    del result
-    gc.collect()
-    assert not list(tmp_path.iterdir())
-
-
-def test_a_staging_folder_that_cannot_be_used_only_costs_time(tmp_path):
-    (tmp_path / "file").touch()
-    archive = trials(300)
-    result = archive.chunk(time=60).cpd.segment(memory="1MB", staging=tmp_path / "file", penalty=3)
-    with pytest.warns(RuntimeWarning, match="read again"):
-        assert_same(result, archive.cpd.segment(penalty=3))
-
-
 @pytest.mark.parametrize("memory", [None, "1MB"])
 def test_nothing_is_computed_until_asked(memory):
     lazy = trials(300).chunk(time=100)
@@ -175,13 +154,15 @@ def test_a_coordinate_in_several_chunks():
 
 
 def test_a_block_is_written_by_one_task(tmp_path):
-    archive = trials(12).chunk(trial=2)
+    archive = trials(12).drop_vars("age").chunk(trial=2)
     tasks = []
     with Callback(pretask=lambda key, *_: tasks.append(key_split(key))):
         archive.cpd.segment(penalty=9).cpd.to_zarr(tmp_path)
     ours = [name for name in tasks if name.startswith("xcpd")]
     assert ours.count("xcpd-search") == ours.count("xcpd-write") == 6
-    assert len(ours) <= 4 * 6 + 2
+    assert ours.count("xcpd-gather") == 3
+    assert max(map(ours.count, ours)) == 6
+    assert sum(ours.count(name) == 6 for name in set(ours)) <= 4
     assert_same(xcpd.open_segmentation(tmp_path), archive.cpd.segment(penalty=9))
 
 

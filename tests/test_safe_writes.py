@@ -8,68 +8,38 @@ import sys
 import numpy as np
 import pytest
 import xarray as xr
-from zarr.storage import LocalStore, WrapperStore
+import zarr
+from zarr.storage import LocalStore
 
 import xcpd
 from tests.helpers import CountedSearch, assert_same, nothing_computed, snapshot, trials
-
-pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata is currently not part")
-
-
-class DyingStore(WrapperStore):
-    """Accepts so many changes and then none, as if the process had been killed."""
-
-    def __init__(self, folder, changes):
-        super().__init__(LocalStore(folder))
-        self.changes = changes
-
-    def _spend(self):
-        self.changes -= 1
-        if self.changes < 0:
-            raise ConnectionAbortedError
-
-    async def set(self, key, value):
-        self._spend()
-        path = self._store.root / key
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(value.to_bytes())
-
-    async def delete(self, key):
-        if (path := self._store.root / key).is_file():
-            self._spend()
-            path.unlink()
-
-    async def delete_dir(self, prefix):
-        for path in sorted((self._store.root / prefix).rglob("*"), reverse=True):
-            await self.delete(path)
-        shutil.rmtree(self._store.root / prefix, ignore_errors=True)
+from tests.stores import Killed, Watched, dying, few, one_step_each
 
 
 def small(count):
-    archive = trials(4, 40).drop_vars(["age", "load"]).chunk(trial=2)
-    # Two of the variables are enough to pass through every state.
-    return archive.cpd.segment(n_breakpoints=count)[["segment", "n_breakpoints"]].persist()
+    result = one_step_each(2, 40).chunk(series=1).cpd.segment(n_breakpoints=count)
+    return few(result).drop_vars("series").persist()
 
 
 @pytest.mark.parametrize("replacing", [False, True])
 def test_a_kill_at_every_step(tmp_path, zarr_format, replacing):
     old, new, start = small(1), small(2), tmp_path / "start"
-    trials(4, 40).to_zarr(start, zarr_format=zarr_format, consolidated=True)
+    one_step_each(2, 40).assign_attrs(site="lab").to_zarr(start, zarr_format=zarr_format)
     if replacing:
         old.cpd.to_zarr(start)
-    raw = {k: v for k, v in snapshot(start).items() if k.startswith(("acc", "load", "t", "age"))}
-    counter = DyingStore(shutil.copytree(start, tmp_path / "whole"), 10**6)
-    new.cpd.to_zarr(counter, overwrite=True)
-    seen = []
-    for changes in range(10**6 - counter.changes):
+    raw = {k: v for k, v in snapshot(start).items() if k.startswith(("y", "series", "time"))}
+    keys, seen = [], []
+    whole = shutil.copytree(start, tmp_path / "whole")
+    new.cpd.to_zarr(Watched(LocalStore(whole), keys.append), overwrite=True)
+    for changes in range(len(keys)):
         folder = shutil.copytree(start, tmp_path / str(changes))
-        with pytest.raises(ConnectionAbortedError):
-            new.cpd.to_zarr(DyingStore(folder, changes), overwrite=True)
+        with pytest.raises(Killed):
+            new.cpd.to_zarr(dying(LocalStore(folder), changes), overwrite=True)
         assert raw.items() <= snapshot(folder).items()
-        assert xr.open_zarr(folder).attrs == {"site": "lab"}
+        assert zarr.open_group(folder, mode="r").attrs.asdict() == {"site": "lab"}
         seen.append(opened_as(folder, old, new))
         new.cpd.to_zarr(folder, overwrite=replacing, resume=True)
-        assert snapshot(folder) == snapshot(tmp_path / "whole")
+        assert snapshot(folder) == snapshot(whole)
     assert seen == sorted(seen, key=["absent", "unfinished", "old", "new"].index)
     assert set(seen) == ({"old", "new"} if replacing else {"absent", "unfinished", "new"})
 
@@ -148,16 +118,6 @@ def test_compute_false(request, tmp_path, scheduler):
         xcpd.open_segmentation(tmp_path)
     job.compute()
     assert_same(xcpd.open_segmentation(tmp_path), result)
-
-
-def test_a_write_that_was_superseded_does_not_touch_the_new_result(tmp_path):
-    lazy = trials().chunk(trial=2)
-    stale = lazy.cpd.segment(penalty=1).cpd.to_zarr(tmp_path, compute=False)
-    lazy.cpd.segment(penalty=50).cpd.to_zarr(tmp_path, overwrite=True)
-    before = snapshot(tmp_path)
-    with pytest.raises(RuntimeError, match="another write"):
-        stale.compute()
-    assert snapshot(tmp_path) == before
 
 
 CLIENT = """

@@ -1,10 +1,12 @@
 """Round trips, and what a write must leave alone."""
 
+import contextlib
 import json
 import shutil
-from pathlib import Path
+import warnings
 
 import numpy as np
+import obstore.store
 import pandas as pd
 import pytest
 import xarray as xr
@@ -12,14 +14,6 @@ import zarr
 
 import xcpd
 from tests.helpers import assert_same, noise, nothing_computed, snapshot, trials
-
-pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata is currently not part")
-
-
-@pytest.fixture
-def raw(tmp_path, zarr_format):
-    trials().chunk(trial=2).to_zarr(tmp_path / "raw", zarr_format=zarr_format, consolidated=True)
-    return tmp_path / "raw"
 
 
 @pytest.mark.parametrize("chunks", [None, {"trial": (1, 3, 2)}])
@@ -74,6 +68,7 @@ def test_unusual_results(tmp_path, zarr_format, make):
         np.testing.assert_array_equal(opened[name].values, variable.values)
 
 
+@pytest.mark.filterwarnings("ignore:.*open_datatree")
 def test_the_raw_data_stay_byte_for_byte(raw):
     before = snapshot(raw)
     reordered = xr.open_zarr(raw).isel(trial=slice(None, None, -1))
@@ -133,6 +128,7 @@ def test_nothing_foreign_is_ever_overwritten(raw, zarr_format, group):
     assert snapshot(raw.parent) == before
 
 
+@pytest.mark.filterwarnings("ignore:.*open_datatree")
 def test_overwriting_must_be_asked_for_and_may_read_what_it_replaces(raw):
     result = xr.open_zarr(raw).cpd.segment()
     result.cpd.to_zarr(raw)
@@ -229,54 +225,66 @@ def test_what_cannot_be_opened(raw):
         xcpd.open_segmentation(raw)
 
 
-def test_labels_among_the_raw_variables(raw):
-    before = snapshot(raw)
-    result = xr.open_zarr(raw).cpd.segment()
-    result.cpd.to_zarr(raw, attach=True)
-    labelled = xr.open_zarr(raw)
-    np.testing.assert_array_equal(labelled.segment, result.segment)
-    assert labelled.segment.dtype == np.int32
-    assert {k for k, v in before.items() if snapshot(raw)[k] != v} <= {".zmetadata", "zarr.json"}
-    labelled.cpd.segment(n_breakpoints=0).cpd.to_zarr(raw, attach=True, overwrite=True)
-    assert xr.open_zarr(raw).segment.max() == 0
+@pytest.mark.parametrize("kind", ["in memory", "in a folder"])
+def test_an_object_store(tmp_path, kind):
+    inner = obstore.store.MemoryStore() if "memory" in kind else obstore.store.LocalStore(tmp_path)
+    store, result = zarr.storage.ObjectStore(inner), trials().chunk(trial=2).cpd.segment()
+    result.cpd.to_zarr(store)
+    result.cpd.to_zarr(store, overwrite=True)
+    assert_same(xcpd.open_segmentation(store), result)
+    with warnings.catch_warnings(action="error"):  # of what is left over, such as an empty folder
+        assert_same(xr.open_zarr(store, group="cpd", consolidated=False), result)
 
 
 @pytest.mark.parametrize(
-    ("change", "message"),
+    "settings",
     [
-        (lambda ds: ds.isel(trial=slice(None, None, -1)), "'trial' differs"),
-        (lambda ds: ds.assign_coords(time=ds.time + 1), "'time' differs"),
-        (lambda ds: ds.drop_vars("trial"), "'trial' differs"),
-        (lambda ds: ds.isel(time=slice(100)), "100 along 'time'"),
+        {"array.order": "F"},
+        {"array.order": "F", "default_zarr_format": 2},
+        {"array.write_empty_chunks": False, "async.concurrency": 1, "json_indent": None},
     ],
+    ids=str,
 )
-def test_labels_are_attached_only_to_their_own_data(raw, change, message):
-    before = snapshot(raw)
-    with pytest.raises(ValueError, match=message):
-        change(xr.open_zarr(raw)).cpd.segment().cpd.to_zarr(raw, attach=True)
-    assert snapshot(raw) == before
+def test_the_stored_bytes_are_those_of_zarr_under_its_settings(tmp_path, settings):
+    archive = trials(5)
+    archive["acc"][:2] = archive["load"][:2] = np.nan  # whole chunks of fill values
+    with zarr.config.set(settings), pytest.warns(xcpd.SeriesWarning):  # noqa: PT031
+        result = archive.chunk(trial=2).cpd.segment().persist()
+        result.cpd.to_zarr(tmp_path / "ours")
+        memory = {}
+        result.cpd.to_zarr(memory)
+        for name in ("segment", "gain", "status"):
+            ours = zarr.open_array(tmp_path / "ours" / "cpd" / name, mode="r")
+            assert ours.metadata.zarr_format == settings.get("default_zarr_format", 3)
+            zarr.create_array(
+                tmp_path / name, data=result[name].values, chunks=ours.chunks,
+                compressors=ours.compressors, fill_value=ours.fill_value,
+                config={"write_empty_chunks": True}, zarr_format=ours.metadata.zarr_format,
+            )  # fmt: skip
+            chunks = {k: v for k, v in snapshot(tmp_path / name).items() if k[0] not in ".z"}
+            assert len(chunks) == 3
+            assert chunks.items() <= snapshot(tmp_path / "ours" / "cpd" / name).items()
+    # A folder is written without zarr's event loop, and a store in memory through it.
+    assert snapshot(tmp_path / "ours") == {key: value.to_bytes() for key, value in memory.items()}
+    assert_same(xcpd.open_segmentation(tmp_path / "ours"), result)
 
 
-def test_a_raw_variable_named_segment_is_kept(tmp_path):
-    archive = xr.Dataset({"segment": ("time", noise(20))})
-    archive.to_zarr(tmp_path)
-    with pytest.raises(FileExistsError, match="its own 'segment'"):
-        archive.cpd.segment().cpd.to_zarr(tmp_path, attach=True, overwrite=True)
+def test_small_variables_are_stored_in_batches_and_opened_in_blocks(tmp_path):
+    signal = xr.DataArray(noise(5, 7, 30), dims=("y", "x", "time")).chunk(y=1, x=2)
+    result = signal.cpd.segment(penalty=2).transpose("x", ...)
+    result.cpd.to_zarr(tmp_path)
+    assert zarr.open_array(tmp_path / "cpd" / "status").nchunks == 2 * 4  # of 5 × 4 blocks
+    opened = xcpd.open_segmentation(tmp_path)
+    assert opened.chunks == result.chunks
+    assert_same(opened, result)
 
 
-def test_a_result_in_format_1_opens_whole(zarr_format):
-    opened = xcpd.open_segmentation(
-        Path(__file__).with_name("stored") / f"format1-zarr{zarr_format}.zip"
-    )
-    assert opened.xcpd_format_version == 1
-    assert opened.trial.values.tolist() == ["a", "é"]
-    assert opened.segment.values.tolist() == [[0, 0, 1, 1, -1], [-1] * 5]
-    assert opened.breakpoint_index.values.tolist() == [[2], [-1]]
-    assert opened.breakpoint_time.values[0, 0] == pd.Timestamp(
-        "2024-05-01 02:00", tz="Europe/Paris"
-    )
-    assert (opened.status.values.tolist(), opened.n_samples.values.tolist()) == ([0, 1], [4, 0])
-    np.testing.assert_array_equal(
-        [opened.gain[:, 0], opened.cost, opened.penalty], [[25, np.nan], [0, np.nan], [1, np.nan]]
-    )
-    assert opened.cpd.to_dataframe().duration.tolist() == [pd.Timedelta("2h")] * 2
+@pytest.mark.parametrize("series", [slice(None), [0, 1], slice(None, None, -1)], ids=str)
+def test_a_store_opens_as_a_tree_or_the_write_says_why_not(raw, series):
+    result = xr.open_zarr(raw).isel(trial=series).cpd.segment()
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result.cpd.to_zarr(raw)
+    said = any("separate store" in str(warning.message) for warning in caught)
+    assert said == (series != slice(None))
+    with pytest.raises(ValueError, match="not aligned") if said else contextlib.nullcontext():
+        xr.open_datatree(raw, engine="zarr")

@@ -1,111 +1,122 @@
-"""Writing one array: its chunks first, and the metadata that makes it visible last.
+"""One array of a result: its metadata, its keys, and writing its chunks.
 
-Until then no reader can take an unwritten chunk for data. And since every chunk is stored, even one
-that equals the fill value, the chunks that are present are exactly those that are done.
+Every chunk is stored, even one that equals the fill value. So the chunks that are present are
+exactly those that are done, and one that is absent from a finished result has been lost.
 """
 
-import hashlib
-import sys
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 import zarr
 from numcodecs import Zstd
 from zarr.codecs import ZstdCodec
-from zarr.storage import MemoryStore, StorePath
+from zarr.storage import StorePath
 
-from xcpd._storage.node import DOCUMENTS, Node
+from xcpd._storage import stores
+from xcpd._storage.node import DOCUMENTS, PARTIAL, Node
 
-_LEVEL = 1
-_CHUNK_VALUES = 1 << 21  # of an array that is in memory
+COMPRESSION_LEVEL = 1
+CHECKSUMS = "xcpd_checksums.json"
+"""Beside an array's chunks: the CRC-32 of each, by its key."""
+LABELS = "segment"
+ATTACHED = "xcpd_attached.json"
+"""Beside the chunks of labels that were copied among the raw variables: the result's `group`."""
+_CHUNK_KEY = re.compile(r"c(/\d+)*|\d+(\.\d+)*")  # in zarr's formats 3 and 2
 # Outside xcpd's own reader a lost chunk should at least not look like a result.
 _FILL = {"i": -1, "f": np.nan}
+
+Index = tuple[int, ...]
 
 
 @dataclass(frozen=True)
 class StoredArray:
-    node: Node
+    """The same array may be in several groups, so its methods take its node."""
+
     metadata: Any
+    documents: dict[str, bytes]
 
     @classmethod
-    def like(cls, variable: xr.Variable, node: Node, zarr_format: Any) -> "StoredArray":
-        chunks = variable.chunks or da.core.normalize_chunks(
-            "auto", variable.shape, _CHUNK_VALUES, np.dtype("u1")
-        )
+    def like(cls, variable: xr.Variable, chunks: Index, zarr_format: Any) -> "StoredArray":
         fill, attrs, dims = _FILL.get(variable.dtype.kind), dict(variable.attrs), variable.dims
+        compressor: Any = ZstdCodec(level=COMPRESSION_LEVEL)
         if zarr_format == 2:
             # Here xarray masks the fill value, which would turn integers into floats.
             fill = fill if variable.dtype.kind == "f" else None
             attrs["_ARRAY_DIMENSIONS"] = list(dims)
+            compressor = Zstd(COMPRESSION_LEVEL)
+        made: dict[str, Any] = {}
         template = zarr.create_array(
-            MemoryStore(),
+            made,
             shape=variable.shape,
             dtype=str if variable.dtype.kind == "T" else variable.dtype.newbyteorder("="),
-            chunks=tuple(max(1, *sizes) for sizes in chunks),
+            chunks=chunks,
             fill_value=fill,
-            compressors=ZstdCodec(level=_LEVEL) if zarr_format == 3 else Zstd(_LEVEL),
+            compressors=compressor,
             attributes=attrs,
             zarr_format=zarr_format,
             dimension_names=tuple(map(str, dims)) if zarr_format == 3 else None,
         )
-        return cls(node, template.metadata)
+        return cls(template.metadata, {key: value.to_bytes() for key, value in made.items()})
 
     @property
-    def chunks(self) -> tuple[int, ...]:
+    def chunks(self) -> Index:
         return tuple(self.metadata.chunks)
 
-    def missing(self, present: set[str] | None = None) -> list[tuple[int, ...]]:
-        present = self.node.list_keys() if present is None else present
-        grid = [
-            -(-size // chunk) for size, chunk in zip(self.metadata.shape, self.chunks, strict=True)
-        ]
-        return [i for i in np.ndindex(*grid) if self.metadata.encode_chunk_key(i) not in present]
+    @property
+    def grid(self) -> Index:
+        sizes = zip(self.metadata.shape, self.chunks, strict=True)
+        return tuple(-(-size // chunk) for size, chunk in sizes)
 
-    def region(self, index: tuple[int, ...]) -> tuple[slice, ...]:
+    def chunk_keys(self) -> dict[Index, str]:
+        return {index: self.metadata.encode_chunk_key(index) for index in np.ndindex(*self.grid)}
+
+    def region(self, index: Index) -> tuple[slice, ...]:
         return tuple(slice(i * n, (i + 1) * n) for i, n in zip(index, self.chunks, strict=True))
 
-    def write(self, index: tuple[int, ...], values: Any) -> None:
-        values = np.asarray(values)
-        if values.dtype.kind in "biuf" and sys.byteorder == "little":
-            # zarr's pipeline takes longer than compressing a block's labels does.
-            dtype = self.metadata.dtype.to_native_dtype()
-            if values.shape == self.chunks:
-                chunk = np.ascontiguousarray(values, dtype)
-            else:  # a chunk at the array's end is stored whole
-                chunk = np.full(self.chunks, self.metadata.fill_value or 0, dtype)
-                chunk[tuple(map(slice, values.shape))] = values
-            self.node.put(self.metadata.encode_chunk_key(index), Zstd(_LEVEL).encode(chunk))
-        else:
-            path = StorePath(self.node.store, self.node.path)
-            array = zarr.AsyncArray(self.metadata, path, {"write_empty_chunks": True})
-            zarr.Array(array)[self.region(index)] = values
+    def at(self, node: Node) -> Any:
+        """As a zarr array. Its metadata need not be in the store yet."""
+        return zarr.Array(self._asynchronous(node))
 
-    def publish(self) -> None:
-        present = self.node.list_keys()
-        if missing := self.missing(present):
-            raise RuntimeError(
-                f"{len(missing)} chunk(s) of {self.node.path!r} are not in {self.node.store}; "
-                "every worker must write to the same store, so use a shared folder or a URL"
-            )
-        self.node.delete(key for key in present if key.endswith(".partial"))
-        documents = self.documents()
-        for key in filter(documents.__contains__, DOCUMENTS):
-            self.node.put(key, documents[key])
+    def _asynchronous(self, node: Node) -> Any:
+        path = StorePath(node.store, node.path)
+        return zarr.AsyncArray(self.metadata, path, {"write_empty_chunks": True})
 
-    def documents(self) -> dict[str, bytes]:
-        buffers = self.metadata.to_buffer_dict(zarr.core.buffer.default_buffer_prototype())
-        return {key: buffer.to_bytes() for key, buffer in buffers.items()}
+    async def write(self, node: Node, index: Index, values: Any) -> None:
+        await self._asynchronous(node).setitem(self.region(index), np.asarray(values))
 
 
-def digest(*arrays: Any) -> str:
-    """The same in every process and version."""
-    total = hashlib.sha256()
-    for array in arrays:
-        text = array.dtype.kind == "T"
-        total.update(
-            repr(array.tolist()).encode() if text else np.ascontiguousarray(array).ravel().data
-        )
-    return total.hexdigest()[:32]
+class Chunk(NamedTuple):
+    array: str
+    place: Index
+    values: Any
+
+
+Arrays = dict[str, StoredArray]
+
+
+def write_chunks(arrays: Arrays, group: Node, chunks: Iterable[Chunk]) -> None:
+    stores.each(lambda c: arrays[c.array].write(group / c.array, c.place, c.values), chunks)
+
+
+def chunk_keys(arrays: Arrays) -> list[str]:
+    """Relative to their group."""
+    return [f"{name}/{key}" for name, each in arrays.items() for key in each.chunk_keys().values()]
+
+
+def documents(arrays: Arrays) -> dict[str, bytes]:
+    """Relative to their group."""
+    return {f"{n}/{key}": v for n, each in arrays.items() for key, v in each.documents.items()}
+
+
+def is_array_key(key: str) -> bool:
+    """Whether a write puts such a key in an array's folder. No other is ever deleted from there."""
+    known = key in (*DOCUMENTS, CHECKSUMS)
+    return known or bool(_CHUNK_KEY.fullmatch(key) or PARTIAL.fullmatch(key))
+
+
+def is_document(key: str) -> bool:
+    return key.rpartition("/")[2] in DOCUMENTS

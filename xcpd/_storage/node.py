@@ -1,64 +1,31 @@
 """A path in a zarr store, and the plain keys below it."""
 
 import json
-import os
-import uuid
-from collections.abc import AsyncIterator, Iterable
+import re
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
-from fsspec.mapping import FSMap
+import zarr
 from zarr.abc.store import Store
-from zarr.core.buffer import default_buffer_prototype
-from zarr.core.common import concurrent_map
-from zarr.core.sync import sync
-from zarr.storage import FsspecStore, LocalStore, MemoryStore, ZipStore
+
+from xcpd._storage import stores
 
 DOCUMENTS = (".zattrs", ".zgroup", ".zarray", "zarr.json")
 """The keys that hold metadata. Those that make a node visible come last."""
-_CONCURRENCY = 16
-
-
-def open_store(given: Any, storage_options: dict[str, Any] | None, *, writing: bool) -> Store:
-    given = os.fspath(given) if isinstance(given, os.PathLike) else given
-    is_url = isinstance(given, str) and ("://" in given or "::" in given)
-    if storage_options and not is_url:
-        raise ValueError(f"storage_options are for a URL such as 's3://...', not for {given!r}")
-    if writing and (isinstance(given, ZipStore) or str(given).endswith(".zip")):
-        raise ValueError("a zip file cannot be written safely; write to a folder, then zip that")
-    store: Any
-    if is_url and not given.startswith("file://"):
-        store = FsspecStore.from_url(given, storage_options, read_only=not writing)
-    elif isinstance(given, str):
-        # Absolute, because workers may have another working directory.
-        path = os.path.abspath(os.path.expanduser(given.removeprefix("file://")))
-        if not (writing or os.path.exists(path)):
-            raise FileNotFoundError(f"there is no store at {path}")
-        if os.path.isfile(path) and not writing:
-            return sync(ZipStore.open(path, mode="r"))
-        store = LocalStore(path, read_only=not writing)
-    elif isinstance(given, FSMap):
-        store = FsspecStore.from_mapper(given, read_only=not writing)
-    elif isinstance(given, dict):
-        store = MemoryStore(given, read_only=not writing)
-    else:
-        store = getattr(given, "store", given) if is_icechunk(given) else given
-    if not isinstance(store, Store):
-        raise TypeError(f"store must be a path, a URL or a zarr store, not {given!r}")
-    if writing and store.read_only:
-        raise ValueError(f"the store {store} is read-only; open it for writing")
-    return store
-
-
-def is_icechunk(store: object) -> bool:
-    return type(store).__module__.split(".")[0] == "icechunk"
+NEXT = "_next"
+"""The subgroup of a result in which its replacement is prepared."""
+PARTIAL = re.compile(r".*\.[0-9a-f]{32}\.partial")
+"""What is left in a folder when zarr is killed while it writes a key."""
 
 
 @dataclass(frozen=True)
 class Node:
     store: Store
     path: str = ""
+    only_format: int | None = None
+    """The store's zarr format, once it is known. Writing needs it, and it spares reading the
+    other's keys."""
 
     @classmethod
     def at(cls, store: Store, group: str | None) -> "Node":
@@ -70,117 +37,141 @@ class Node:
         return node
 
     def __truediv__(self, name: str) -> "Node":
-        return replace(self, path=self._key(name))
+        return replace(self, path=self.key(name))
 
     def __str__(self) -> str:
         return f"the group {self.path!r} of {self.store}" if self.path else str(self.store)
+
+    def key(self, key: str) -> str:
+        return f"{self.path}/{key}" if self.path else key
 
     def ancestors(self) -> list["Node"]:
         """From the root down."""
         names = self.path.split("/") if self.path else []
         return [replace(self, path="/".join(names[:depth])) for depth in range(len(names))]
 
-    def _file(self, key: str) -> Path | None:
-        """A local file is handled directly: a trip through zarr's event loop takes far longer."""
-        return self.store.root / self._key(key) if type(self.store) is LocalStore else None
+    async def fetch(self, key: str) -> bytes | None:
+        return await stores.fetch(self.store, self.key(key))
 
     def get(self, key: str) -> bytes | None:
-        if (file := self._file(key)) is not None:
-            return file.read_bytes() if file.is_file() else None
-        value = sync(self.store.get(self._key(key), default_buffer_prototype()))
-        return None if value is None else value.to_bytes()
+        return self.get_many([key]).get(key)
 
-    def put(self, key: str, value: bytes) -> None:
-        """In one atomic step."""
-        if (file := self._file(key)) is None:
-            sync(
-                self.store.set(self._key(key), default_buffer_prototype().buffer.from_bytes(value))
-            )
-            return
-        partial = f"{file}.{uuid.uuid4().hex}.partial"
-        if not os.path.isdir(folder := os.path.dirname(partial)):
-            os.makedirs(folder, exist_ok=True)
-        with open(partial, "wb") as opened:
-            opened.write(value)
-        os.replace(partial, file)
+    def get_many(self, keys: Iterable[str]) -> dict[str, bytes]:
+        """Those that exist."""
+        keys = list(keys)
+        values = zip(keys, stores.get_keys(self.store, list(map(self.key, keys))), strict=True)
+        return {key: value for key, value in values if value is not None}
+
+    def put_many(self, values: Mapping[str, bytes], *, if_absent: bool = False) -> None:
+        """Each key in one atomic step. Keys that make a node visible are written last."""
+        last = [key for key in values if key.rpartition("/")[2] in DOCUMENTS[1:]]
+        for keys in (values.keys() - last, last):
+            some = {self.key(key): values[key] for key in sorted(keys)}
+            stores.put_keys(self.store, some, if_absent=if_absent)
 
     def get_json(self, key: str) -> Any:
         value = self.get(key)
         return None if value is None else json.loads(value)
 
     def put_json(self, key: str, value: Any) -> None:
-        self.put(key, json.dumps(value, indent=2).encode())
+        self.put_many({key: as_json(value)})
 
     def list_keys(self) -> set[str]:
-        prefix = self._key("")
-        keys = sync(_collect(self.store.list_prefix(prefix)))
+        prefix = self.key("")
+        keys = self._list(self.store.list_prefix, prefix)
         return {key.removeprefix(prefix) for key in keys if key.startswith(prefix)}
+
+    def names(self) -> set[str]:
+        """Of the keys and the folders directly below."""
+        return set(filter(None, self._list(self.store.list_dir, self.path)))
 
     def members(self) -> set[str]:
         """The names directly below, less metadata and what a killed write left of it."""
-        return self._names() - set(DOCUMENTS) - self.leftovers()
+        return {n for n in self.names() if n not in DOCUMENTS and not PARTIAL.fullmatch(n)}
 
-    def leftovers(self) -> set[str]:
-        """The temporary files of atomic writes that were killed."""
-        return {name for name in self._names() if name.endswith(".partial")}
+    def _list(self, method: Callable[[str], AsyncIterator[str]], prefix: str) -> list[str]:
+        async def collect(prefix: str) -> list[str]:
+            try:
+                return [item async for item in method(prefix)]
+            except FileNotFoundError:
+                return []
 
-    def _names(self) -> set[str]:
-        return set(filter(None, sync(_collect(self.store.list_dir(self.path)))))
+        stores.forget_listings(self.store)
+        return stores.each(collect, [prefix])[0]
+
+    def holds(self, member: str) -> bool:
+        """Whether a member has any key, and is not only an empty folder."""
+        below = self / member
+        return self.get(member) is not None or any(map(below.holds, sorted(below.names())))
 
     def delete(self, keys: Iterable[str]) -> None:
-        if doomed := [(self._key(key),) for key in keys]:
-            sync(concurrent_map(doomed, self.store.delete, _CONCURRENCY))
+        """A store may report success and delete nothing; see `unpublish`."""
+        stores.delete_keys(self.store, [self.key(key) for key in sorted(keys)])
 
-    def erase(self) -> None:
-        """Remove this array or group. It stops being visible before it loses any data."""
-        for key in DOCUMENTS[::-1] if self.get(".zarray") else DOCUMENTS:
-            self.delete([key])
-        sync(self.store.delete_dir(self.path))
+    def unpublish(self, keys: Iterable[str]) -> None:
+        """Delete keys of metadata, and see that they are gone. Those that make a node visible go
+        first."""
+        keys = set(keys)
+        last = {key for key in keys if key.endswith(".zattrs")}
+        self.delete(keys - last)
+        self.delete(last)
+        if left := self.get_many(keys):
+            raise PermissionError(
+                f"{self.key(min(left))} is still in {self.store} after it was deleted; replacing "
+                "what is stored needs the permission to delete"
+            )
 
-    def copy_array_to(self, target: "Node") -> None:
-        """It becomes visible only once it has all its data."""
+    def remove_empty_folders(self) -> None:
+        stores.remove_empty_folders(self.store, self.path)
 
-        async def copy(key: str) -> None:
-            value = await self.store.get(self._key(key), default_buffer_prototype())
-            if value is None:
-                raise FileNotFoundError(f"{self._key(key)} vanished from {self.store}")
-            await target.store.set(target._key(key), value)
-
-        keys = self.list_keys()
-        sync(concurrent_map([(key,) for key in keys - set(DOCUMENTS)], copy, _CONCURRENCY))
-        for key in filter(keys.__contains__, DOCUMENTS):
-            sync(copy(key))
+    def documents(self) -> dict[str, Any]:
+        """The metadata of the group or array here, by its keys."""
+        found = {} if self.only_format == 2 else self.get_many(["zarr.json"])
+        if not found and self.only_format != 3:
+            found = self.get_many(DOCUMENTS[:-1])
+        return {key: json.loads(value) for key, value in found.items()}
 
     def zarr_format(self) -> int | None:
         """None if no group or array is here."""
-        if self.get("zarr.json") is not None:
-            return 3
-        return None if self.get(".zgroup") is None and self.get(".zarray") is None else 2
+        return format_of(self.documents())
 
     def is_array(self) -> bool:
-        document = self.get_json("zarr.json") or {}
-        return document.get("node_type") == "array" or self.get(".zarray") is not None
+        return describes_array(self.documents())
 
     def attributes(self) -> dict[str, Any]:
-        document = self.get_json("zarr.json")
-        return (document.get("attributes") if document else self.get_json(".zattrs")) or {}
+        return attributes_in(self.documents())
 
-    def make_group(self, zarr_format: int, attributes: dict[str, Any]) -> None:
+    def make_group(self, attributes: dict[str, Any], *, if_absent: bool = False) -> None:
         """The attributes change in one atomic step."""
-        if zarr_format == 3:
-            document = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
-            self.put_json("zarr.json", document)
-        else:
-            self.put_json(".zattrs", attributes)
-            self.put_json(".zgroup", {"zarr_format": 2})
+        self.put_many(_group_documents(self.only_format, attributes), if_absent=if_absent)
 
-    def _key(self, key: str) -> str:
-        return f"{self.path}/{key}" if self.path else key
+
+def format_of(documents: Mapping[str, Any]) -> int | None:
+    return 3 if "zarr.json" in documents else 2 if documents.keys() - {".zattrs"} else None
+
+
+def describes_array(documents: Mapping[str, Any]) -> bool:
+    return ".zarray" in documents or documents.get("zarr.json", {}).get("node_type") == "array"
+
+
+def attributes_in(documents: Mapping[str, Any]) -> dict[str, Any]:
+    return documents.get("zarr.json", {}).get("attributes") or documents.get(".zattrs") or {}
+
+
+def _group_documents(zarr_format: Any, attributes: dict[str, Any]) -> dict[str, bytes]:
+    """zarr makes them in a store of its own, since it would make every ancestor too."""
+    made: dict[str, Any] = {}
+    zarr.create_group(made, zarr_format=zarr_format, attributes=attributes)
+    return {key: value.to_bytes() for key, value in made.items()}
+
+
+def as_json(value: Any) -> bytes:
+    return json.dumps(value, indent=zarr.config.get("json_indent")).encode()
 
 
 def checked_name(name: object) -> str:
     """A user's name becomes part of a path, where it must stay one plain name."""
-    reserved = ("", "zarr.json", "_next")
+    reserved = ("", "zarr.json", NEXT)
     if (
         not isinstance(name, str)
         or name in reserved
@@ -190,10 +181,3 @@ def checked_name(name: object) -> str:
     ):
         raise ValueError(f"{name!r} cannot be a name in a zarr store; rename it to a plain word")
     return name
-
-
-async def _collect(items: AsyncIterator[str]) -> list[str]:
-    try:
-        return [item async for item in items]
-    except FileNotFoundError:
-        return []

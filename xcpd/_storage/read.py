@@ -6,8 +6,10 @@ import xarray as xr
 
 from xcpd._labelled.result import FORMAT_VERSION
 from xcpd._storage.encoding import decode
-from xcpd._storage.group import COMPLETE, RECORD, ResultGroup
-from xcpd._storage.node import Node, is_icechunk, open_store
+from xcpd._storage.group import COMPLETE, RECORD, ResultGroup, record_in
+from xcpd._storage.node import Node, attributes_in
+from xcpd._storage.stores import is_icechunk, open_store
+from xcpd._storage.verified import VerifiedStore
 
 
 def open_segmentation(
@@ -28,7 +30,8 @@ def open_segmentation(
     FileNotFoundError
         If there is no such group.
     ValueError
-        If it is not a result, is unfinished, or is in a later format.
+        If it is not a result, is unfinished, is damaged, or is in a later format. A chunk that is
+        lost or changed raises it too, when that chunk is read.
 
     Examples
     --------
@@ -37,22 +40,30 @@ def open_segmentation(
     >>> xcpd.open_segmentation("labels.zarr").breakpoint_time.values
     array([1.])
     """
-    found = ResultGroup(Node.at(open_store(store, storage_options, writing=False), group))
-    if found.next.state() == COMPLETE:
-        found = found.next
-    node, record = found.node, found.record()
-    attributes = node.attributes()
-    if not record and node.zarr_format() is None:
+    top = ResultGroup(Node.at(open_store(store, storage_options, writing=False), group))
+    while True:
+        record = top.record()
+        try:
+            return _open(top.current().node)
+        except (ValueError, FileNotFoundError):
+            if top.record() == record:  # or else a write moved on while it was being opened
+                raise
+
+
+def _open(node: Node) -> xr.Dataset:
+    documents = node.documents()
+    if not documents:
         raise FileNotFoundError(f"there is no result in {node}; check the path and group=")
+    attributes = attributes_in(documents)
+    record = record_in(attributes)
     if (version := attributes.get("xcpd_format_version", 0)) > FORMAT_VERSION:
         raise ValueError(
             f"{node} is in format version {version}, and this xcpd reads up to {FORMAT_VERSION}; "
             "upgrade xcpd"
         )
-    options: dict[str, Any] = {"group": node.path, "consolidated": False}
     if not record and version and is_icechunk(node.store):
         # Icechunk's own writer was given the result as it is. A commit is all or nothing.
-        committed: xr.Dataset = xr.open_zarr(node.store, **options)
+        committed: xr.Dataset = xr.open_zarr(node.store, group=node.path, consolidated=False)
         return committed
     if not record:
         raise ValueError(
@@ -64,8 +75,11 @@ def open_segmentation(
             f"{node} holds an unfinished result: its write was interrupted, or is still running; "
             "finish it with result.cpd.to_zarr(..., resume=True)"
         )
-    stored = xr.open_zarr(node.store, zarr_format=node.zarr_format(), decode_cf=False, **options)
-    if lost := sorted(set(record["arrays"]) - set(stored.variables)):
-        raise ValueError(f"{node} is damaged: it lacks {lost}; write it again with overwrite=True")
+    stored = xr.open_zarr(
+        VerifiedStore(node, documents),
+        zarr_format=3 if "zarr.json" in documents else 2,
+        consolidated=False,
+        decode_cf=False,
+    )
     del stored.attrs[RECORD]
-    return decode(stored[record["arrays"]])
+    return decode(stored[record["arrays"]].unify_chunks())

@@ -1,26 +1,32 @@
 """Writing a result to zarr."""
 
-import hashlib
 import sys
 import uuid
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Literal
 
+import dask
 import xarray as xr
+import zarr
 from dask.delayed import Delayed
-from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 
-from xcpd._labelled.result import count_by_status
+from xcpd._labelled.consistency import checked
+from xcpd._labelled.result import count_by_status, cut_dim
+from xcpd._parallel import provenance
+from xcpd._parallel.layers import as_delayed
 from xcpd._parallel.progress import compute_with_progress
-from xcpd._storage import consolidated
-from xcpd._storage.arrays import StoredArray, digest
-from xcpd._storage.attach import attach_labels, check_attachable
-from xcpd._storage.chunks import write_chunks
+from xcpd._storage import attach as attaching
+from xcpd._storage import chores, consolidated, fingerprint, protocol, trees
+from xcpd._storage.arrays import chunk_keys
+from xcpd._storage.chunks import Chunking
 from xcpd._storage.encoding import encode
-from xcpd._storage.group import COMPLETE, RECORD, WRITING, ResultGroup
-from xcpd._storage.node import Node, is_icechunk, open_store
+from xcpd._storage.fingerprint import Fingerprint, differences, require_same_job
+from xcpd._storage.group import COMPLETE, RECORD, ResultGroup
+from xcpd._storage.node import Node, describes_array, format_of
+from xcpd._storage.protocol import Write
 from xcpd._storage.read import open_segmentation
+from xcpd._storage.stores import is_icechunk, open_store
 from xcpd._storage.transaction import write_to_session
 
 
@@ -46,15 +52,16 @@ def to_zarr(
     Parameters
     ----------
     result : xarray.Dataset
-        From `segment` or `open_segmentation`.
+        From `segment` or `open_segmentation`. If it was edited, its breakpoints, their times, their
+        counts and the labels must still agree.
     store : path, URL, zarr store or Icechunk session
     group : str, default "cpd"
         It may be nested, as in ``"site/cpd"``.
     overwrite : bool, default False
         Replace a result that xcpd wrote. Anything else is never overwritten.
     resume : bool, default False
-        Compute only what an interrupted write left missing. The settings, the coordinates and the
-        input's layout must be the same.
+        Compute only what an interrupted write left missing. It must be the same job: the settings
+        with your functions, the coordinates, and the input's layout and first chunk are compared.
     compute : bool, default True
         If False, return a ``dask.delayed`` that does the writing.
     progress : bool, default False
@@ -63,7 +70,7 @@ def to_zarr(
         Also put ``segment`` among the raw variables, in the group above, if their coordinates
         agree. Appending to those along time then needs it to be removed first.
     zarr_format : {2, 3}, optional
-        Of a new store; by default 3. An existing store keeps its own.
+        Of a new store; by default zarr's own default, which is 3. An existing store keeps its own.
     storage_options : dict, optional
         For fsspec, with a URL.
 
@@ -74,31 +81,54 @@ def to_zarr(
     >>> xcpd.open_segmentation("labels.zarr").segment.values
     array([0, 0, 1, 1], dtype=int32)
     """
-    variables, attributes = encode(result)
+    variables, attributes = encode(checked(result))
     attributes.pop(RECORD, None)
-    top = ResultGroup(Node.at(open_store(store, storage_options, writing=True), group))
-    version = _format_of(top.node, zarr_format)
-    top.require_ours()
+    node = Node.at(open_store(store, storage_options, writing=True), group)
+    in_session = is_icechunk(node.store)
+    version = _format_of(node, zarr_format or (3 if in_session else None))
+    ResultGroup(node).require_ours()
+    top = ResultGroup(replace(node, only_format=version))
     if attach:
-        check_attachable(result, top, replace=overwrite or resume)
-    if is_icechunk(store):
+        attaching.check_attachable(result, top, replace=overwrite or resume)
+    chunking = Chunking(variables, cut_dim(result))
+    arrays = chunking.arrays(version)
+    if in_session:
         if resume or attach or not compute:
             raise ValueError("resume, attach and compute=False do not apply to an Icechunk session")
-        write_to_session(variables, attributes, top, overwrite)
+        trees.warn_if_misaligned(result, top.node)
+        write_to_session(variables, arrays, attributes, top, overwrite)
         return None
 
-    planned = {name: StoredArray.like(v, top.node, version) for name, v in variables.items()}
-    fingerprint = _fingerprint(variables, attributes, planned)
-    target = _claim(top, version, fingerprint, list(variables), overwrite, resume)
-    arrays = {}
-    if target is not None:
-        arrays = {name: replace(array, node=target.node / name) for name, array in planned.items()}
-    ending = _Ending(top, target, version, arrays, attributes, fingerprint, attach)
-    chunks_written = write_chunks(variables, arrays, ending.arrays_to_write)
+    known = fingerprint.known_now(result, variables, arrays)
+    draft, resumed = _earlier_draft(top, known, overwrite, resume)
+    if draft is not None or not resumed:
+        trees.warn_if_misaligned(result, top.node)
+        if not attach and top.current().state() == COMPLETE:
+            attaching.warn_if_left_behind(top)
+    witnessed = fingerprint.witnessed(variables, may_compute=compute)
+    name = uuid.uuid4().hex
+    if not resumed:
+        _make_groups(top)
+        top.take_claim(name, draft := name, known)
+    write = Write(top, name, draft, arrays, attributes, known)
+    opened = _opening(write, witnessed)
+    if compute and any(provenance.is_staged(v.data) for v in variables.values() if v.chunks):
+        # Staged blocks become ready all at once, and Dask may search them all before it turns to
+        # this task. Nothing would be stored until then. It costs reading one chunk twice.
+        opened = dask.delayed(opened.compute(), traverse=False)
+    written = opened
+    if draft is not None and not (resumed and write.draft.state() == COMPLETE):
+        chunking.write_from_memory(arrays, write.draft.node)
+        present = write.draft.node.list_keys() if resumed else set()
+        written = chunking.tasks(arrays, present, opened)
+    steps = [*protocol.STEPS, *(attaching.STEPS if attach else ())]
+    job = chores.chain(steps, opened, written, len(chunk_keys(arrays)))
     if not compute:
-        return _then(chunks_written, ending)
-    compute_with_progress(chunks_written) if progress else chunks_written.compute()
-    ending()
+        return job
+    compute_with_progress(job) if progress else job.compute()
+    if draft is not None and top.claim().get("draft") == draft:
+        # Workers may have finished it in a copy of the store.
+        write.require_stored()
     if progress and "status" in variables:
         print(count_by_status(open_segmentation(top.node.store, group).status), file=sys.stderr)
     return None
@@ -107,109 +137,56 @@ def to_zarr(
 def _format_of(node: Node, wanted: int | None) -> int:
     if wanted not in (None, 2, 3):
         raise ValueError(f"zarr_format must be 2 or 3, not {wanted!r}")
-    for ancestor in node.ancestors():
-        if ancestor.is_array():
-            raise ValueError(f"{ancestor} is an array, so it cannot hold a result")
-    found = next(filter(None, (n.zarr_format() for n in [*node.ancestors(), node])), None)
+    found = None
+    for each in [*node.ancestors(), node]:
+        documents = each.documents()
+        if each is not node and describes_array(documents):
+            raise ValueError(f"{each} is an array, so it cannot hold a result")
+        found = format_of(documents) or found  # the nearest, since xarray lets a store mix them
     if found and wanted and found != wanted:
         raise ValueError(f"zarr_format={wanted}, but {node.store} is in format {found}; omit it")
-    return found or wanted or 3
+    return found or wanted or int(zarr.config.get("default_zarr_format"))
 
 
-def _fingerprint(
-    variables: dict[str, xr.Variable], attributes: dict[str, Any], arrays: dict[str, StoredArray]
-) -> dict[str, str]:
-    """What must not change between a write and its resumption."""
-    names = sorted(variables)
-    layout = [(n, arrays[n].documents()) for n in names]
-    described = {
-        "settings": attributes["xcpd_settings"],
-        "input's layout": attributes.get("xcpd_input"),
-        "xcpd version": attributes.get("xcpd_version"),
-        "result's shapes and chunks": layout,
-        "coordinates": digest(*(variables[n].data for n in names if variables[n].chunks is None)),
-    }
-    return {key: hashlib.sha256(repr(v).encode()).hexdigest()[:32] for key, v in described.items()}
+def _earlier_draft(
+    top: ResultGroup, known: Fingerprint, overwrite: bool, resume: bool
+) -> tuple[str | None, bool]:
+    """The draft to go on with, and whether an earlier write is resumed.
 
-
-def _claim(
-    top: ResultGroup,
-    version: int,
-    fingerprint: dict[str, str],
-    arrays: list[str],
-    overwrite: bool,
-    resume: bool,
-) -> ResultGroup | None:
-    """The group to write into, or None if this very result is there and finished."""
-    promoted = top.next.state() == COMPLETE
-    if promoted:
-        top.promote(version)
-    state = top.state()
-    replacing = state == COMPLETE and top.next.state() == WRITING
-    current = top.next if replacing else top
-    if resume and state is not None:
-        stored = current.record()["fingerprint"]
-        changed = [key for key, value in fingerprint.items() if stored.get(key) != value]
-        if current.state() == WRITING and not changed:
-            return current
-        if current.state() == COMPLETE and not changed and (promoted or not overwrite):
-            return None
-        if changed and (current.state() == WRITING or not overwrite):
-            raise ValueError(
-                f"cannot resume the write to {top.node}: the {' and the '.join(changed)} changed; "
-                "restore them, or start again with overwrite=True and without resume"
-            )
-    elif state is not None and not overwrite:
+    One that has finished is resumed with no draft. What was not asked for is refused.
+    """
+    claim, record = top.claim(), top.current().record()
+    if record and not (overwrite or resume):
         unfinished = "an unfinished result; pass resume=True to finish it, or"
         raise FileExistsError(
-            f"{top.node} holds {unfinished if state == WRITING else 'a result; pass'} "
+            f"{top.node} holds {'a result; pass' if record['state'] == COMPLETE else unfinished} "
             "overwrite=True to replace it"
         )
+    if resume and claim:
+        # A claim outlives a finished write that is killed at the very end, or may not delete.
+        finished = top.record().get("fingerprint", {}) if top.state() == COMPLETE else {}
+        spent = claim["fingerprint"].items() <= finished.items()
+        if not (spent and overwrite and differences(known, claim["fingerprint"])):
+            require_same_job(known, claim["fingerprint"], top.node)
+            return claim["draft"], True
+    elif resume and "fingerprint" in record and not (overwrite and record["state"] == COMPLETE):
+        require_same_job(known, record["fingerprint"], top.node)
+        return None, True
+    return None, False
+
+
+def _make_groups(top: ResultGroup) -> None:
     for ancestor in top.node.ancestors():
-        if ancestor.zarr_format() is None and not ancestor.path and not ancestor.members():
-            consolidated.start(ancestor, version)
-        elif ancestor.zarr_format() is None:
-            ancestor.make_group(version, ancestor.attributes())
-    target = top.next if state == COMPLETE else top
-    target.begin(version, fingerprint, arrays)
-    return target
+        if replace(ancestor, only_format=None).zarr_format() is not None:
+            continue
+        if not ancestor.path and not ancestor.members():
+            consolidated.start(ancestor)
+        else:
+            ancestor.make_group({}, if_absent=True)
+    top.begin()
+    top.make_room_for_drafts()
 
 
-@dataclass(frozen=True)
-class _Ending:
-    top: ResultGroup
-    target: ResultGroup | None
-    version: int
-    arrays: dict[str, StoredArray]
-    attributes: dict[str, Any]
-    fingerprint: dict[str, str]
-    attach: bool
-
-    def arrays_to_write(self) -> dict[str, StoredArray]:
-        """None if they are written already, since a graph may run twice."""
-        if self.target is None:
-            return {}
-        record = self.target.record() or self.top.record()
-        if record.get("fingerprint") != self.fingerprint:
-            raise RuntimeError(
-                f"{self.top.node} is not as this write left it: another write took it over, or "
-                "this worker does not see the same store"
-            )
-        return self.arrays if record["state"] == WRITING else {}
-
-    def __call__(self, *_: object) -> None:
-        if self.target is not None and self.arrays_to_write():
-            for array in self.arrays.values():
-                array.publish()
-            self.target.complete(self.version, self.attributes)
-        if self.top.next.state() == COMPLETE:
-            self.top.promote(self.version)
-        self.top.tidy()
-        if self.attach:
-            attach_labels(self.top)
-
-
-def _then(before: Any, ending: _Ending) -> Delayed:
-    key = f"xcpd-finish-{uuid.uuid4().hex}"
-    layer: dict[Any, Any] = {key: Task(key, ending, TaskRef(before.key))}
-    return Delayed(key, HighLevelGraph.from_collections(key, layer, [before]))
+def _opening(write: Write, witnessed: Delayed) -> Delayed:
+    key = f"xcpd-begin-{uuid.uuid4().hex}"
+    return as_delayed(key, {key: Task(key, write.opened, TaskRef(witnessed.key))}, [witnessed])

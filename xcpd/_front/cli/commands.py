@@ -16,8 +16,9 @@ from xcpd._core import arguments
 from xcpd._front.cli.files import new_file, write_table
 from xcpd._labelled.matching import series_dims, settings_of
 from xcpd._labelled.result import count_by_status, cut_dim
-from xcpd._storage.node import Node, open_store
+from xcpd._storage.node import Node
 from xcpd._storage.read import open_segmentation
+from xcpd._storage.stores import open_store
 
 Storage = dict[str, Any] | None
 _METHODS: dict[str, Any] = {
