@@ -12,8 +12,11 @@ import pytest
 
 import xcpd
 
-DETECT = "import xcpd; print(xcpd.detect([0, 0, 0, 4, 4, 4], cost={!r}, penalty=1).breakpoints)"
-MISSES = "; from xcpd.searches._tree import advance; print(len(advance.stats.cache_misses))"
+# Small kernels stand in for the engine's, which take a hundred times as long to compile.
+PROBE = "from xcpd._core.jit import kernel\n@kernel\ndef answer(x): return x + {}\n"
+ASK = "from xcpd.probe import answer; print(answer(0), len(answer.stats.cache_hits))"
+CALLEE = "from xcpd._core.jit import subroutine\n@subroutine\ndef added(): return {}\n"
+CALLER = "from xcpd.callee import added\n" + PROBE.format("added()")
 
 
 @pytest.fixture
@@ -38,17 +41,14 @@ def output(process):
 
 
 def test_the_cache_is_filled_by_several_processes_and_follows_every_source(python, tmp_path):
-    costs = ["l2", "meanvar", "l2"]
-    assert [output(p) for p in [python(DETECT.format(cost)) for cost in costs]] == [["[3]"]] * 3
-    for cost in costs[:2]:
-        assert output(python(DETECT.format(cost) + MISSES)) == ["[3]", "0"]
-    source = tmp_path / "xcpd" / "costs" / "_l2.py"
-    source.write_text(source.read_text().replace("difference * difference", "0 * difference"))
-    assert output(python(DETECT.format("l2") + MISSES)) == ["[]", "1"]
-
-
-PROBE = "from xcpd._core.jit import kernel\n@kernel\ndef answer(x): return x + {}\n"
-ASK = "from xcpd.probe import answer; print(answer(0), len(answer.stats.cache_hits))"
+    (tmp_path / "xcpd" / "probe.py").write_text(CALLER)
+    (tmp_path / "xcpd" / "callee.py").write_text(CALLEE.format(3))
+    with_a_float = ASK.replace("answer(0)", "answer(0.5)")
+    together = [python(code) for code in (ASK, with_a_float, ASK)]
+    assert [output(process)[0] for process in together] == ["3", "3.5", "3"]
+    assert output(python(f"{ASK}; {with_a_float}")) == ["3", "1", "3.5", "2"]
+    (tmp_path / "xcpd" / "callee.py").write_text(CALLEE.format(40))
+    assert output(python(ASK)) == ["40", "0"]
 
 
 @pytest.mark.parametrize("upgraded", ["before the first call", "before the kernel's import"])
@@ -88,7 +88,8 @@ def test_no_folder_is_writable(python, tmp_path):
         package.with_name("__pycache__").touch()
     (tmp_path / "home").touch()
     home = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "home"))
-    assert output(python(DETECT.format("l2"), **home)) == ["[3]"]
+    (tmp_path / "xcpd" / "probe.py").write_text(PROBE.format(1))
+    assert output(python(ASK, **home)) == ["1", "0"]
     assert not list(tmp_path.rglob("*.nbc"))
 
 
@@ -124,14 +125,16 @@ for features in (xcpd.features.Motion(20), xcpd.features.Spectrogram(16, n_bands
     assert [int(word) for word in plain[::2]] == pytest.approx([120, 120], abs=16)
 
 
-def test_only_kernels_are_optimised(python):
+def test_only_kernels_are_optimised(python, tmp_path):
+    (tmp_path / "xcpd" / "probe.py").write_text(CALLER)
+    (tmp_path / "xcpd" / "callee.py").write_text(CALLEE.format(3))
     code = """
-import xcpd
+from xcpd.probe import answer
 from numba.core.codegen import JITCodeLibrary as Library
 names, optimise = [], Library._optimize_final_module
 Library._optimize_final_module = lambda self: names.append(self.name) or optimise(self)
-xcpd.detect([0, 0, 4, 4], penalty=1)
-print("advance" in names, "_visit" in names)
+answer(0)
+print("answer" in names, "added" in names)
 """
     assert output(python(code)) == ["True", "False"]
 
@@ -181,10 +184,10 @@ def test_importing_loads_nothing_heavy(python):
 
 def test_after_a_warm_up_nothing_more_is_compiled(python, tmp_path):
     output(python("import xcpd; xcpd.warm_up(6, features='motion')"))
-    compiled = set(tmp_path.rglob("*.nbc"))
+    compiled = {path: path.stat().st_ino for path in tmp_path.rglob("*.nbc")}
     output(
         python(
             "import xcpd; xcpd.datasets.gait_archive(2).cpd.segment(features='motion').compute()"
         )
     )
-    assert set(tmp_path.rglob("*.nbc")) == compiled != set()
+    assert {path: path.stat().st_ino for path in tmp_path.rglob("*.nbc")} == compiled != {}
