@@ -60,6 +60,7 @@ def in_a_module(scale):
 FUNCTIONS = {
     "a closure": lambda scale: lambda segment: loss(segment, scale),
     "an array in a closure": lambda s: (lambda w: lambda x: w[5000] * x.var())(np.full(10**4, s)),
+    "a labelled array": lambda s: (lambda w: lambda x: float(w) * x.var())(xr.DataArray(s)),
     "a partial": lambda scale: functools.partial(loss, scale=scale),
     "a default": lambda scale: lambda segment, by=scale: loss(segment, by),
     "a keyword's default": lambda scale: lambda segment, *, by=scale: loss(segment, by),
@@ -76,7 +77,10 @@ FUNCTIONS = {
 
 @pytest.mark.parametrize("make", FUNCTIONS.values(), ids=FUNCTIONS)
 def test_the_settings_tell_functions_apart_by_all_that_they_refer_to(make):
-    assert described(make(1.0)) == described(make(1.0)) != described(make(2.0))
+    used = make(1.0)
+    if isinstance(used, types.FunctionType):
+        used(np.ones((3, 1)))
+    assert described(used) == described(make(1.0)) != described(make(2.0))
     assert "unknown" not in described(make(1.0))
 
 
@@ -100,7 +104,8 @@ import dataclasses, numpy as np, xarray as xr, xcpd
 @dataclasses.dataclass(frozen=True)
 class Options:
     names: frozenset = frozenset("abcdef")
-def cost(segment, options=Options()):
+known = xr.Dataset({"w": ("k", [1.0, 2.0])}, {"k": ["a", "b"]})
+def cost(segment, options=Options(), known=known):
     import scipy.stats
     return np.var(segment) * ("a" in {"a", "b", "c"}) * len(options.names)
 print(xr.DataArray(np.ones(9), dims="time").chunk().cpd.segment(cost=cost).xcpd_settings)

@@ -100,6 +100,9 @@ def _object_parts(value: Any) -> Iterator[Any]:
     if isinstance(value, np.ufunc):
         yield value.__name__, np.__version__
         return
+    if type(value).__module__.startswith("xarray.") and hasattr(value, "__dask_tokenize__"):
+        yield value.__dask_tokenize__()  # their own state gains caches as they are used
+        return
     recipe = value.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
     if isinstance(recipe, str):
         yield getattr(value, "__module__", None), recipe

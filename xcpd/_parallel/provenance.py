@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import dask.array as da
+from dask.blockwise import Blockwise
 from dask.core import flatten
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Alias, DataNode, List, Task, TaskRef
@@ -74,8 +75,13 @@ def edits(array: Any) -> list[Any]:
 
 
 def digest_of_edits(array: Any) -> list[str]:
-    tasks = (list(itertools.islice(layer.items(), _TASKS_COMPARED)) for layer in edits(array))
-    return sorted(digest(layer, _without_names) for layer in tasks)
+    return sorted(digest(_operation(layer), _without_names) for layer in edits(array))
+
+
+def _operation(layer: Any) -> Any:
+    if isinstance(layer, Blockwise):  # which need not be expanded into a task for each block
+        return layer.task, layer.indices, layer.output_indices
+    return list(itertools.islice(layer.items(), _TASKS_COMPARED))
 
 
 def _without_names(part: Any) -> Any:
