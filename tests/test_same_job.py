@@ -16,11 +16,12 @@ import pytest
 import xarray as xr
 from dask.callbacks import Callback
 from dask.utils import key_split
+from zarr.storage import LocalStore
 
 import xcpd
 from tests.catalogue import ALL
 from tests.helpers import assert_same, snapshot
-from tests.stores import Killed, failing_at, one_step_each, reading
+from tests.stores import Killed, dying, failing_at, one_step_each, reading
 
 
 def described(cost, **options):
@@ -180,6 +181,17 @@ def test_another_job_is_refused(tmp_path, archive, aspect, finished):
     with pytest.raises(ValueError, match=f"{aspect.partition(' (')[0]} changed"):
         OTHERS[aspect](archive()).cpd.to_zarr(tmp_path, resume=True)
     assert snapshot(tmp_path) == before
+
+
+def test_chunks_of_unknown_origin_are_not_kept(tmp_path):
+    archive = one_step_each().chunk(series=4)
+    with pytest.raises(Killed), dask.config.set(scheduler="sync"):
+        archive.cpd.segment(penalty=30).cpd.to_zarr(dying(LocalStore(tmp_path), 26))
+    assert list(tmp_path.glob("cpd/_next/*/segment/c/*/0"))
+    next(tmp_path.rglob(".witness")).unlink()
+    other = one_step_each(seed=1).chunk(series=4).cpd.segment(penalty=30)
+    other.cpd.to_zarr(tmp_path, resume=True)
+    assert_same(xcpd.open_segmentation(tmp_path), other)
 
 
 def test_an_edit_is_compared_with_its_constants(tmp_path):

@@ -71,6 +71,14 @@ def test_a_write_that_is_superseded_before_it_runs(tmp_path):
     assert snapshot(tmp_path) == before
 
 
+def test_a_superseded_write_does_not_take_an_earlier_result_for_its_own(tmp_path):
+    result_of(1).cpd.to_zarr(tmp_path)
+    stale = result_of(1).cpd.to_zarr(tmp_path, overwrite=True, compute=False)
+    result_of(2).cpd.to_zarr(tmp_path, overwrite=True, compute=False)
+    with pytest.raises(RuntimeError, match="another write"):
+        stale.compute()
+
+
 @pytest.mark.parametrize("differs_in", ["settings", "data"])
 def test_a_write_that_is_superseded_while_it_computes(tmp_path, differs_in):
     data, count = (RAW, 2) if differs_in == "settings" else (RAW.copy(data={"y": -RAW.y[::-1]}), 1)

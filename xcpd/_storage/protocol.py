@@ -45,18 +45,23 @@ class Write:
 
     def is_under_way(self) -> bool:
         """False if it has been finished. It raises if it has been superseded."""
-        if self.holds_claim():
-            return True
-        self.require_stored()
-        return False
+        writer = self.top.claim().get("writer")
+        if writer is None:
+            self.require_stored()
+        elif writer != self.name:
+            raise self._superseded()
+        return writer is not None
 
     def require_stored(self) -> bool:
         if not self.is_stored():
-            raise RuntimeError(
-                f"{self.top.node} is not as this write left it: another write took it over, or "
-                "the client and its workers do not all see the same store"
-            )
+            raise self._superseded()
         return True
+
+    def _superseded(self) -> RuntimeError:
+        return RuntimeError(
+            f"{self.top.node} is not as this write left it: another write took it over, or "
+            "the client and its workers do not all see the same store"
+        )
 
     def opened(self, witnessed: Fingerprint) -> "Write":
         """The first task. It completes the fingerprint with what had to be computed."""

@@ -22,7 +22,7 @@ from xcpd._storage.arrays import chunk_keys
 from xcpd._storage.chunks import Chunking
 from xcpd._storage.encoding import encode
 from xcpd._storage.fingerprint import Fingerprint, differences, require_same_job
-from xcpd._storage.group import COMPLETE, RECORD, ResultGroup
+from xcpd._storage.group import COMPLETE, RECORD, WITNESS, ResultGroup
 from xcpd._storage.node import Node, describes_array, format_of
 from xcpd._storage.protocol import Write
 from xcpd._storage.read import open_segmentation
@@ -116,13 +116,8 @@ def to_zarr(
         # Staged blocks become ready all at once, and Dask may search them all before it turns to
         # this task. Nothing would be stored until then. It costs reading one chunk twice.
         opened = dask.delayed(opened.compute(), traverse=False)
-    written = opened
-    if draft is not None and not (resumed and write.draft.state() == COMPLETE):
-        chunking.write_from_memory(arrays, write.draft.node)
-        present = write.draft.node.list_keys() if resumed else set()
-        written = chunking.tasks(arrays, present, opened)
     steps = [*protocol.STEPS, *(attaching.STEPS if attach else ())]
-    job = chores.chain(steps, opened, written, len(chunk_keys(arrays)))
+    job = chores.chain(steps, opened, _filling(write, chunking, opened), len(chunk_keys(arrays)))
     if not compute:
         return job
     compute_with_progress(job) if progress else job.compute()
@@ -190,3 +185,14 @@ def _make_groups(top: ResultGroup) -> None:
 def _opening(write: Write, witnessed: Delayed) -> Delayed:
     key = f"xcpd-begin-{uuid.uuid4().hex}"
     return as_delayed(key, {key: Task(key, write.opened, TaskRef(witnessed.key))}, [witnessed])
+
+
+def _filling(write: Write, chunking: Chunking, opened: Delayed) -> Delayed:
+    """Write to the draft what is in memory, and return the tasks for the rest that it lacks."""
+    resumes = write.draft_name != write.name
+    if write.draft_name is None or (resumes and write.draft.state() == COMPLETE):
+        return opened
+    chunking.write_from_memory(write.arrays, write.draft.node)
+    present = write.draft.node.list_keys() if resumes else set()
+    # Without the witness, nothing says what the chunks that are there were made from.
+    return chunking.tasks(write.arrays, present if WITNESS in present else set(), opened)
