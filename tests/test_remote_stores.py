@@ -67,8 +67,9 @@ def test_a_stale_listing_hides_nothing(s3):
     url, elsewhere = "s3://lab/out.zarr", s3.options | {"skip_instance_cache": True}
     store = FsspecStore.from_url(url, s3.options)
     tiny(1).cpd.to_zarr(store)
-    sync(store.fs._find("lab/out.zarr"))  # it fills the cache of every folder
-    new = tiny(30).assign(extra=("series", [1, 2]))
+    for folder in ("cpd", "cpd/penalty/c"):
+        sync(store.fs._ls(f"lab/out.zarr/{folder}"))
+    new = tiny(30).assign(extra=("series", [1, 2])).chunk(series=1)  # one more array, and chunk
     new.cpd.to_zarr(url, overwrite=True, storage_options=elsewhere)
     xr.testing.assert_identical(xcpd.open_segmentation(store).compute(), new)
 
