@@ -183,6 +183,18 @@ def test_another_job_is_refused(tmp_path, archive, aspect, finished):
     assert snapshot(tmp_path) == before
 
 
+@pytest.mark.parametrize("name", ["weight", "z"])
+def test_a_variable_in_memory_among_lazy_ones_is_compared(tmp_path, name):
+    def write(archive):
+        archive.cpd.segment(weights="weight", penalty=30).cpd.to_zarr(tmp_path, resume=True)
+
+    ones = xr.ones_like(one_step_each().y)
+    archive = one_step_each().chunk(series=4).assign(weight=ones, z=ones)
+    write(archive)
+    with pytest.raises(ValueError, match="changed"):
+        write(archive.assign({name: last_differs(ones)}))
+
+
 def test_chunks_of_unknown_origin_are_not_kept(tmp_path):
     archive = one_step_each().chunk(series=4)
     with pytest.raises(Killed), dask.config.set(scheduler="sync"):

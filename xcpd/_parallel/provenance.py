@@ -28,17 +28,24 @@ _TASKS_COMPARED = 1000  # of a layer, whose tasks nearly always differ only in t
 _TOKEN = re.compile("[0-9a-f]{32}")
 
 
-def witness(key: str, arrays: Sequence[da.Array], most_bytes: int = _MOST_WITNESSED_BYTES) -> Any:
-    """It digests each array whole or, if that is larger than `most_bytes`, its first chunk."""
+def witness(key: str, arrays: Sequence[Any], most_bytes: int = _MOST_WITNESSED_BYTES) -> Any:
+    """It digests each array whole or, if that is lazy and over `most_bytes`, its first chunk."""
+    known = digest([array for array in arrays if not isinstance(array, da.Array)])
     keys: list[Any] = []
-    for array in arrays:
+    for array in _lazy(arrays):
         first = (array.name, *[0] * array.ndim)
         keys += flatten(array.__dask_keys__()) if array.nbytes <= most_bytes else [first]
-    return Task(key, _digest_chunks, List(*map(TaskRef, keys))) if keys else DataNode(key, "")
+    if not keys:
+        return DataNode(key, known)
+    return Task(key, _digest_chunks, known, List(*map(TaskRef, keys)))
 
 
-def _digest_chunks(chunks: list[Any]) -> str:
-    return digest([plain(chunk) for chunk in chunks])
+def _lazy(arrays: Sequence[Any]) -> list[da.Array]:
+    return [array for array in arrays if isinstance(array, da.Array)]
+
+
+def _digest_chunks(known: str, chunks: list[Any]) -> str:
+    return digest([known, *map(plain, chunks)])
 
 
 def with_witnesses(found: da.Array, signals: Sequence[Any], arguments: Sequence[Any]) -> da.Array:
@@ -46,10 +53,9 @@ def with_witnesses(found: da.Array, signals: Sequence[Any], arguments: Sequence[
 
     They run only if a write asks for them.
     """
-    signals, arguments = ([a for a in x if isinstance(a, da.Array)] for x in (signals, arguments))
     key = _WITNESS + found.name
     tasks = {key: witness(key, signals, 0), key + ARGUMENTS: witness(key + ARGUMENTS, arguments)}
-    graph = as_delayed(key, tasks, [*signals, *arguments]).dask
+    graph = as_delayed(key, tasks, _lazy([*signals, *arguments])).dask
     return da.Array(HighLevelGraph.merge(found.dask, graph), found.name, found.chunks, meta=found)
 
 

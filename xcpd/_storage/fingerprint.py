@@ -60,7 +60,7 @@ def _by_aspect(signals: list[str], coordinates: str, *arguments: str) -> Fingerp
     return {
         "input's values": digest(sorted(signals)),
         "lazy coordinates": coordinates,
-        "lazy weights or constraint": digest(sorted(arguments)),
+        "weights or constraint": digest(sorted(arguments)),
     }
 
 
