@@ -1,5 +1,6 @@
 """The test run's options, and what the examples in docstrings may take for granted."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -9,6 +10,8 @@ import xarray as xr
 
 import xcpd
 
+# Compiling keeps millions of objects alive, which the collector would walk again and again.
+gc.set_threshold(50_000, 20, 100)
 os.environ["MPLBACKEND"] = "agg"
 # No test may look for real credentials, nor reach any S3 but its own server.
 for name in [name for name in os.environ if name.startswith("AWS_")]:

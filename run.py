@@ -41,7 +41,18 @@ def install(extra: str) -> None:
         return
     print(f"Installing xcpd{extra} into {ENVIRONMENT}", flush=True)
     venv.create(ENVIRONMENT, with_pip=True)
-    run("python", "-m", "pip", "install", "--quiet", "--editable", f".{extra}")
+    run("python", "-m", "pip", "install", "--quiet", "--no-compile", "--editable", f".{extra}")
+    # pip would compile on one core, and the libraries' own tests too. Failures do no harm.
+    compile_all = [
+        "-m",
+        "compileall",
+        "-qq",
+        "-j0",
+        "-x",
+        r"packages.*[/\\]tests[/\\]",
+        ENVIRONMENT,
+    ]
+    subprocess.run([PROGRAMS / "python", *compile_all], stderr=subprocess.DEVNULL)
     stamp.touch()
 
 

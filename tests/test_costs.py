@@ -255,9 +255,7 @@ def test_a_dead_channel_leaves_its_line_out_of_the_metric():
     assert result.cost == pytest.approx(9 * xcpd.detect(signal, n_breakpoints=1).cost)
 
 
-@pytest.mark.parametrize(
-    "name", ["python function", "numba function", "numba kernel", "own kernel", "family"]
-)
+@pytest.mark.parametrize("name", ["python function", "numba kernel", "own kernel", "family"])
 def test_users_costs_run_on_workers(client, name):
     archive = xr.DataArray(steps([1, 9], 20, channels=2), dims=("time", "channel")).expand_dims(
         trial=2

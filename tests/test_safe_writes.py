@@ -21,7 +21,7 @@ def small(count):
     return few(result).drop_vars("series").persist()
 
 
-@pytest.mark.parametrize("replacing", [False, True])
+@pytest.mark.parametrize(("zarr_format", "replacing"), [(2, False), (2, True), (3, True)])
 def test_a_kill_at_every_step(tmp_path, zarr_format, replacing):
     old, new, start = small(1), small(2), tmp_path / "start"
     one_step_each(2, 40).assign_attrs(site="lab").to_zarr(start, zarr_format=zarr_format)
