@@ -243,10 +243,13 @@ def test_resuming_repeats_only_unfinished_batches(tmp_path):
     assert_same(xcpd.open_segmentation(tmp_path), archive.cpd.segment(penalty=30))
 
 
-@pytest.mark.parametrize("chunks", [{"series": 30}, {"time": 40}], ids=["direct", "staged"])
+@pytest.mark.parametrize("chunks", [{"series": 50}, {"time": 20}], ids=["direct", "staged"])
 def test_progress_is_stored_from_the_start(tmp_path, chunks):
-    """Even if the fingerprint needs a penalty that is made from the whole input."""
-    one_step_each(600, 400).chunk(chunks).to_zarr(tmp_path)
+    """Even if the fingerprint needs a penalty that is made from the whole input.
+
+    There are some 40 blocks, because Dask takes a dozen that are ready at once in any order.
+    """
+    one_step_each(2000, 400).chunk(chunks).to_zarr(tmp_path)
     raw, tasks = xr.open_zarr(tmp_path), []
     result = raw.cpd.segment(penalty=9 * raw.y.std("time"), memory="1MB")
     watching = Callback(pretask=lambda key, *_: tasks.append(key_split(key)))
