@@ -1,4 +1,6 @@
-"""Array aliases for annotations."""
+"""Aliases for annotations. An array of any dtype is a plain ``np.ndarray``."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +8,6 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+
+Json = dict[str, Any]
+"""A JSON object, such as the attributes of a zarr group."""

@@ -1,0 +1,7 @@
+"""Aliases for annotations that involve Dask."""
+
+import dask.array as da
+import numpy as np
+
+Data = np.ndarray | da.Array
+"""The values of a variable, in memory or lazy."""
