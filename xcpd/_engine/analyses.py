@@ -13,11 +13,11 @@ from xcpd._core.recording import Recording
 from xcpd._core.types import Ints
 from xcpd._engine.pipeline import pose, solve
 from xcpd._engine.settings import Constraint, Settings
+from xcpd._solvers.hull import corners, descent, tie
+from xcpd._solvers.layers import Layers
+from xcpd._solvers.top import best_partitions
 from xcpd.searches import Window
 from xcpd.searches._base import Partition
-from xcpd.searches._hull import corners, descent, tie
-from xcpd.searches._layers import Layers
-from xcpd.searches._top import best_partitions
 
 Arrays = dict[str, NDArray[Any]]
 

@@ -12,16 +12,16 @@ import numpy as np
 
 from xcpd._core import double_double as dd
 from xcpd._core.jit import inline, kernel
+from xcpd._core.running_sums import Layout, Scratch, accumulate
 from xcpd._core.signal import Piece, Signal
 from xcpd._core.types import Floats, Ints
 from xcpd._engine.settings import Constraint, Settings
+from xcpd._solvers.forest import FIRST_MARKS, NEVER, State, trace_path
+from xcpd._solvers.frontier import Frontier
+from xcpd._solvers.tree import Rules, advance
 from xcpd.costs import L2
-from xcpd.costs._sums import Layout, Scratch, accumulate
 from xcpd.searches import Pelt
 from xcpd.searches._base import Problem, appraise_segments
-from xcpd.searches._forest import FIRST_MARKS, NEVER, State, trace_path
-from xcpd.searches._frontier import Frontier
-from xcpd.searches._tree import Rules, advance
 
 _LONGEST = 1 << 17  # the loop holds a whole series, and does not hear Ctrl-C within it
 FEWEST = 64

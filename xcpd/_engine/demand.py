@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from xcpd._core.arguments import is_duration, number, seconds
 from xcpd._core.workspace import Workspace
 from xcpd._engine.settings import Constraint, Settings
+from xcpd._solvers.frontier import Frontier
 from xcpd.costs import Linear
 from xcpd.costs._base import RunningCost
-from xcpd.searches._frontier import Frontier
 
 TIME_LIMIT = "30min"
 

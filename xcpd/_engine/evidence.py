@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xcpd._calibration.robust import calibrate_robustly
 from xcpd._core.errors import SeriesError
 from xcpd._core.types import Bools, Floats, Ints
 from xcpd.penalties._base import Solution
-from xcpd.penalties._chance import calibrate_robustly
 from xcpd.searches._base import Problem, segment_costs
 from xcpd.searches._binseg import inner_edges
 

@@ -15,10 +15,10 @@ from xcpd._core.types import Bools, Floats, Ints
 from xcpd._engine.detect import as_series
 from xcpd._engine.pipeline import TOO_MANY_DIGITS, arranged, problem_of
 from xcpd._engine.settings import Inputs, Settings, as_cost
+from xcpd._solvers.sweep import Sweep
 from xcpd.costs import Cost, Kernel
 from xcpd.costs._base import RunningCost
 from xcpd.searches import Pelt
-from xcpd.searches._sweep import Sweep
 
 _ENDLESS = 1 << 62
 

@@ -14,11 +14,11 @@ import numpy as np
 
 from xcpd._core.errors import SeriesError
 from xcpd._core.method import Method
+from xcpd._core.running_sums import RunningSums
 from xcpd._core.signal import Piece, Signal
 from xcpd._core.tables import Table
 from xcpd._core.types import Bools, Floats, Ints
 from xcpd._core.workspace import Buffers
-from xcpd.costs._sums import RunningSums
 
 Names = Sequence[tuple[Hashable, ...]]
 """For each channel of the input, the names that it answers to."""

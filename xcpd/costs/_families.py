@@ -11,11 +11,11 @@ import numpy as np
 from xcpd._core.errors import SeriesError
 from xcpd._core.failure import finite
 from xcpd._core.jit import compile_function, inline, named_apart
+from xcpd._core.running_sums import COUNT, SUMS, Layout, RunningSums, between
 from xcpd._core.signal import Signal
 from xcpd._core.tables import Table
 from xcpd._core.types import Floats
 from xcpd.costs._base import RunningCost, restricted
-from xcpd.costs._sums import COUNT, SUMS, Layout, RunningSums, between
 
 
 def _kernel_of(loss: Callable[[float], float]) -> Callable[[Any, int, int], float]:

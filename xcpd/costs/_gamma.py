@@ -8,12 +8,12 @@ import numpy as np
 
 from xcpd._core import arguments
 from xcpd._core.jit import subroutine
+from xcpd._core.running_sums import COUNT, SUMS, RunningSums, between
 from xcpd._core.signal import Signal
 from xcpd._core.types import Floats
 from xcpd.costs._base import RunningCost, restricted
 from xcpd.costs._families import plain_sums
 from xcpd.costs._gaussian import Ridges
-from xcpd.costs._sums import COUNT, SUMS, RunningSums, between
 
 
 class GammaTable(NamedTuple):

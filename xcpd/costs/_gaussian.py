@@ -12,11 +12,11 @@ import numpy as np
 
 from xcpd._core import arguments
 from xcpd._core.jit import kernel
+from xcpd._core.running_sums import SUMS, Layout, RunningSums
 from xcpd._core.signal import Signal
 from xcpd._core.tables import Table
 from xcpd._core.types import Floats, Ints
 from xcpd.costs._base import RunningCost
-from xcpd.costs._sums import SUMS, Layout, RunningSums
 
 # The default ridge comes from a channel's first levels, not from the whole, so that data which
 # arrive in pieces can have the same answer.

@@ -8,11 +8,11 @@ import numpy as np
 from xcpd._core import lanes
 from xcpd._core.jit import inline, natural, rarely, specialised, width_of
 from xcpd._core.lanes import Lanes, get, where
+from xcpd._core.running_sums import COUNT, SUMS, Layout, RunningSums, is_accurate, precise_scatter
 from xcpd._core.signal import Signal
 from xcpd._core.tables import segment_cost
 from xcpd._core.types import Floats
 from xcpd.costs._base import RunningCost
-from xcpd.costs._sums import COUNT, SUMS, Layout, RunningSums, is_accurate, precise_scatter
 
 
 class L2Table(NamedTuple):

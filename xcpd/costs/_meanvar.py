@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from xcpd._core.running_sums import COUNT, SUMS, RunningSums, is_accurate, precise_scatter
 from xcpd._core.signal import Signal
 from xcpd._core.types import Floats
 from xcpd.costs._gaussian import GaussianCost
-from xcpd.costs._sums import COUNT, SUMS, RunningSums, is_accurate, precise_scatter
 
 
 class MeanVarTable(NamedTuple):

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from xcpd._core.jit import inline, natural, rarely, subroutine, width_of
+from xcpd._core.running_sums import COUNT, SUMS, RunningSums, is_accurate, precise_scatter
 from xcpd._core.signal import Signal
 from xcpd._core.types import Floats
 from xcpd.costs._gaussian import GaussianCost
-from xcpd.costs._sums import COUNT, SUMS, RunningSums, is_accurate, precise_scatter
 
 
 class NormalTable(NamedTuple):

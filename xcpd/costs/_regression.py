@@ -8,10 +8,10 @@ import numpy as np
 
 from xcpd._core import double_double as dd
 from xcpd._core.jit import inline
+from xcpd._core.running_sums import COUNT, SUMS, Layout, RunningSums, between
 from xcpd._core.signal import Piece, Signal
 from xcpd._core.types import Floats, Ints
 from xcpd.costs._base import Cost, RunningCost, Speed
-from xcpd.costs._sums import COUNT, SUMS, Layout, RunningSums, between
 
 _ONE = -1  # the intercept, among the entries of a sample
 

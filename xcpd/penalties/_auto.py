@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from xcpd._calibration.long_run_variance import chance_gain
+from xcpd._calibration.robust import calibrate_robustly
 from xcpd._core import arguments
 from xcpd._core.signal import Texture
 from xcpd.costs import L2, Mahalanobis
 from xcpd.penalties._base import Penalty, Solution
-from xcpd.penalties._chance import calibrate_robustly
 from xcpd.penalties._drift import advantage_over_a_line
-from xcpd.penalties._memory import chance_gain
 from xcpd.searches import Pelt
 from xcpd.searches._base import Problem, Search
 

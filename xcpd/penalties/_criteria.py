@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass, replace
 
+from xcpd._calibration.independent import Calibration, calibrate
+from xcpd._solvers.length_prior import LengthPrior
 from xcpd.penalties._base import Penalty, Solution
-from xcpd.penalties._calibration import Calibration, calibrate
 from xcpd.searches._base import Problem, Search
-from xcpd.searches._length_prior import LengthPrior
 
 
 def _location(calibration: Calibration) -> int:

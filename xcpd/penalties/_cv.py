@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from xcpd._calibration.independent import calibrate
 from xcpd.penalties._base import Penalty, Solution
-from xcpd.penalties._calibration import calibrate
 from xcpd.searches._base import Problem, Search
 
 _MULTIPLES = 2.0 ** np.arange(4, -2.5, -0.5)  # of BIC

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xcpd._calibration.independent import Calibration, calibrate
+from xcpd._solvers.hull import corners
 from xcpd.penalties._base import Penalty, Solution
-from xcpd.penalties._calibration import Calibration, calibrate
 from xcpd.searches._base import Partition, Problem, Search
-from xcpd.searches._hull import corners
 
 _MOST_FOR_SLOPE = 50_000
 

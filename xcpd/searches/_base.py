@@ -14,8 +14,8 @@ from xcpd._core.pace import Pace
 from xcpd._core.signal import Signal
 from xcpd._core.tables import Table, focus, segment_cost
 from xcpd._core.types import Floats, Ints
+from xcpd._solvers.length_prior import LengthPrior, with_length_prior
 from xcpd.costs._base import Cost, Prepared, RunningCost
-from xcpd.searches._length_prior import LengthPrior, with_length_prior
 
 
 class Partition(NamedTuple):

@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 
 from xcpd._core.jit import inline, kernel
+from xcpd._core.running_sums import COUNT, SUMS, between
 from xcpd._core.tables import Table, segment_cost
 from xcpd._core.types import Floats, Ints
+from xcpd._solvers.forest import State, needs_rebase
+from xcpd._solvers.frontier import Frontier
+from xcpd._solvers.tree import Rules
 from xcpd.costs._base import Cost
 from xcpd.costs._l2 import L2
-from xcpd.costs._sums import COUNT, SUMS, between
 from xcpd.searches._base import Problem
-from xcpd.searches._forest import State, needs_rebase
-from xcpd.searches._frontier import Frontier
 from xcpd.searches._pelt import Pelt
-from xcpd.searches._tree import Rules
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 
 from xcpd._core.jit import inline, kernel
+from xcpd._core.running_sums import COUNT, SUMS, between
 from xcpd._core.types import Floats, Ints
 from xcpd.costs._base import Cost
 from xcpd.costs._l2 import MeanShift
-from xcpd.costs._sums import COUNT, SUMS, between
 from xcpd.searches._base import Effort, Partition, Problem
 from xcpd.searches._binseg import inner_edges
 from xcpd.searches._greedy import Greedy, Step

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from xcpd._solvers.frontier import Frontier
+from xcpd._solvers.layers import Layers
 from xcpd.searches._base import (
     Effort,
     Partition,
@@ -11,8 +13,6 @@ from xcpd.searches._base import (
     over_budget,
     within,
 )
-from xcpd.searches._frontier import Frontier
-from xcpd.searches._layers import Layers
 from xcpd.searches._pelt import penalised_optimum
 
 

@@ -3,6 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from xcpd._solvers.frontier import Frontier
+from xcpd._solvers.hull import corner_between, descent
+from xcpd._solvers.layers import Layers
+from xcpd._solvers.sweep import Sweep
 from xcpd.costs._base import RunningCost
 from xcpd.searches._base import (
     Effort,
@@ -13,10 +17,6 @@ from xcpd.searches._base import (
     over_budget,
     within,
 )
-from xcpd.searches._frontier import Frontier
-from xcpd.searches._hull import corner_between, descent
-from xcpd.searches._layers import Layers
-from xcpd.searches._sweep import Sweep
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,20 @@
 
 import numpy as np
 
+from xcpd._calibration.independent import (
+    Calibration,
+    half_window,
+    measured_unit,
+    weight_unit,
+    whiten,
+)
+from xcpd._calibration.long_run_variance import measure_memory
 from xcpd._core.linear_algebra import project
 from xcpd._core.noise import measure_noise
 from xcpd._core.signal import Signal
 from xcpd._core.spikes import without_spikes
 from xcpd.costs import L2, Linear, LinearL1
 from xcpd.costs._regression import Regression
-from xcpd.penalties._calibration import Calibration, half_window, measured_unit, weight_unit, whiten
-from xcpd.penalties._memory import measure_memory
 from xcpd.searches._base import Problem
 
 # With absolute losses a gain is χ² / (4·density at 0), which is this many Gaussian deviations.

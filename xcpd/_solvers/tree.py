@@ -29,7 +29,7 @@ from xcpd._core.tables import (
     segment_cost,
 )
 from xcpd._core.types import Floats, Ints
-from xcpd.searches._forest import LEAF, State, close_leaf, needs_rebase, oldest_candidate, rebase
+from xcpd._solvers.forest import LEAF, State, close_leaf, needs_rebase, oldest_candidate, rebase
 
 # These were tuned for speed on the cases of benchmarks/speed.py. They never change the optimum.
 # Opening a node in vain takes about so many evaluations: of one edge, and of a block.

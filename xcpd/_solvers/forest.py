@@ -1,6 +1,6 @@
 """What the exact recursion remembers: each edge's optimum, and a row of trees over the candidates.
 
-`_tree` searches the trees. This module grows them at one end, and cuts them at the other.
+`tree` searches the trees. This module grows them at one end, and cuts them at the other.
 """
 
 import math

@@ -7,18 +7,18 @@ import numpy as np
 from xcpd._core.tables import Table, block_stop
 from xcpd._core.types import Floats, Ints
 from xcpd._core.workspace import Buffers
-from xcpd.searches import _forest, _tree
+from xcpd._solvers import forest, tree
+from xcpd._solvers.forest import LEAF, NEVER, State
+from xcpd._solvers.length_prior import with_length_prior
+from xcpd._solvers.tree import Rules
 from xcpd.searches._base import Problem
-from xcpd.searches._forest import LEAF, NEVER, State
-from xcpd.searches._length_prior import with_length_prior
-from xcpd.searches._tree import Rules
 
 _SLICE = 1 << 21  # edges, between which pages that were read from disk are released
 _USUAL_PATH = 256  # edges; a longer path is traced twice, the first time to count them
 
 
 class Frontier:
-    BYTES_PER_EDGE = 3 * 8 + _forest.NODE.itemsize * 2 // LEAF
+    BYTES_PER_EDGE = 3 * 8 + forest.NODE.itemsize * 2 // LEAF
 
     def __init__(self, problem: Problem, penalty: float) -> None:
         cost, signal = problem.cost, problem.signal
@@ -31,10 +31,10 @@ class Frontier:
             entry=np.zeros(1),
             optimum=np.zeros(1),
             previous=np.zeros(1, np.int64),
-            nodes=np.empty(0, _forest.NODE),
-            trees=np.empty(_forest.MAX_TREES, _forest.TREE),
-            marks=_forest.FIRST_MARKS.copy(),
-            pending=np.empty(_forest.MAX_DEPTH),
+            nodes=np.empty(0, forest.NODE),
+            trees=np.empty(forest.MAX_TREES, forest.TREE),
+            marks=forest.FIRST_MARKS.copy(),
+            pending=np.empty(forest.MAX_DEPTH),
         )
 
     @property
@@ -61,7 +61,7 @@ class Frontier:
             nodes=moved(state.nodes, *nodes, minus=discard, field="anchor"),
         )
         if discard:
-            for name in _forest.EDGE_MARKS:
+            for name in forest.EDGE_MARKS:
                 marks[name] -= discard
             state.trees["root"] -= nodes[0]
 
@@ -88,10 +88,10 @@ class Frontier:
             self.buffers.release()
 
     def _step(self, table: Table, rows: Ints, stop: int, size: int, effort: int) -> None:
-        _tree.advance(table, rows, self.state, self.rules, stop, size, effort)
+        tree.advance(table, rows, self.state, self.rules, stop, size, effort)
 
     def oldest_candidate(self) -> int:
-        return int(_forest.oldest_candidate(self.state.trees, self.state.marks[0]))
+        return int(forest.oldest_candidate(self.state.trees, self.state.marks[0]))
 
     def common_ancestor(self, settled: int) -> int:
         """The latest edge on the best path to every candidate, given an earlier such edge."""
@@ -100,7 +100,7 @@ class Frontier:
             return settled
         for first in range(oldest, self.solved, _SLICE):
             stop = min(first + _SLICE, self.solved)
-            meeting = _forest.meet_paths(
+            meeting = forest.meet_paths(
                 self.state.entry, self.state.previous, settled, oldest, first, stop, meeting
             )
             self.buffers.release()
@@ -109,6 +109,6 @@ class Frontier:
     def path(self, start: int, stop: int) -> Ints:
         """The edges of the best path from `start` to `stop`, with both."""
         edges = np.empty(_USUAL_PATH, np.int64)
-        while (count := _forest.trace_path(self.state.previous, start, stop, edges)) > len(edges):
+        while (count := forest.trace_path(self.state.previous, start, stop, edges)) > len(edges):
             edges = np.empty(count, np.int64)
         return edges[-count:]

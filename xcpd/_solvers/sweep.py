@@ -5,10 +5,10 @@ import numpy as np
 from xcpd._core.pace import Pace
 from xcpd._core.signal import Piece
 from xcpd._core.types import Floats, Ints
+from xcpd._solvers.forest import LEAF
+from xcpd._solvers.frontier import Frontier
 from xcpd.costs._base import RunningCost
 from xcpd.searches._base import Partition, Problem, appraise
-from xcpd.searches._forest import LEAF
-from xcpd.searches._frontier import Frontier
 
 
 class Sweep:

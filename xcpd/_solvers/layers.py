@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from xcpd._solvers.frontier import Frontier
 from xcpd.searches._base import Partition, Problem, over_budget, within
-from xcpd.searches._frontier import Frontier
 
 
 class Layers:
