@@ -1,7 +1,7 @@
 """Exact offline change point detection for whole sensor archives, in xarray."""
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from xcpd._core import sources as _sources  # noqa: F401 (it notes the files as they are now)
 from xcpd._front import accessor as _accessor  # noqa: F401 (it registers .cpd)
@@ -65,7 +65,7 @@ _HOMES = {
 
 if not TYPE_CHECKING:
 
-    def __getattr__(name: str) -> Any:
+    def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'xcpd' has no attribute {name!r}")
         for home, names in _HOMES.items():

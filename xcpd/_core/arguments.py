@@ -5,7 +5,7 @@ import difflib
 import math
 import numbers
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -24,13 +24,13 @@ def nearest(given: object, valid: Iterable[object]) -> str:
     return f"{guess}Choose from {', '.join(map(repr, names)) or 'nothing'}"
 
 
-def as_names(given: Any) -> tuple[Hashable, ...]:
+def as_names(given: object) -> tuple[Hashable, ...]:
     """From one name or several."""
     names = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
     return tuple(dict.fromkeys(n.item() if isinstance(n, np.generic) else n for n in names))
 
 
-def choice(name: str, given: Any, valid: Iterable[Any]) -> Any:
+def choice(name: str, given: T, valid: Iterable[object]) -> T:
     valid = list(valid)
     if not (given is None or isinstance(given, str)) or given not in valid:
         raise ValueError(f"unknown {name} {given!r}: {nearest(given, valid)}")
@@ -48,28 +48,24 @@ def method(name: str, given: Any, base: type, registry: Mapping[str, type[T]]) -
     raise TypeError(f"{name} must be a name or a {base.__name__} object, not {given!r}")
 
 
-def _scalar(given: Any) -> Any:
-    is_array = getattr(given, "shape", None) == () and not isinstance(given, np.timedelta64)
-    return given.item() if is_array else given
+def _real(name: str, given: Any, kind: str) -> float:
+    """A real number, from Python, from NumPy, or from an array of no dimensions."""
+    if getattr(given, "shape", None) == () and not isinstance(given, np.timedelta64):
+        given = given.item()
+    if not isinstance(given, numbers.Real) or isinstance(given, bool | np.timedelta64):
+        raise TypeError(f"{name} must be {kind}, not {given!r}")
+    return cast(float, given)
 
 
-def _is_real(given: Any) -> bool:
-    return isinstance(given, numbers.Real) and not isinstance(given, bool | np.timedelta64)
-
-
-def integer(name: str, given: Any, minimum: int) -> int:
-    given = _scalar(given)
-    if not _is_real(given):
-        raise TypeError(f"{name} must be a whole number, not {given!r}")
+def integer(name: str, given: object, minimum: int) -> int:
+    given = _real(name, given, "a whole number")
     if not (math.isfinite(given) and given == int(given) and given >= minimum):
         raise ValueError(f"{name} must be a whole number of at least {minimum}, not {given!r}")
     return int(given)
 
 
-def number(name: str, given: Any, minimum: float = -math.inf, *, above: bool = False) -> float:
-    given = _scalar(given)
-    if not _is_real(given):
-        raise TypeError(f"{name} must be a number, not {given!r}")
+def number(name: str, given: object, minimum: float = -math.inf, *, above: bool = False) -> float:
+    given = _real(name, given, "a number")
     if not math.isfinite(given):
         raise ValueError(f"{name} must be finite, not {given!r}")
     if given < minimum or (above and given == minimum):
@@ -95,7 +91,7 @@ def seconds(name: str, given: Any) -> float:
     return float(value)
 
 
-def span(name: str, given: Any, minimum: int = 1) -> Span:
+def span(name: str, given: object, minimum: int = 1) -> Span:
     """Check a span, and put it in a form that JSON can hold."""
     if not is_duration(given):
         return integer(name, given, minimum)
@@ -103,7 +99,7 @@ def span(name: str, given: Any, minimum: int = 1) -> Span:
     return given if isinstance(given, str) else f"{value:.9f}s"
 
 
-def require_real(dtype: Any, what: str) -> None:
+def require_real(dtype: object, what: str) -> None:
     if getattr(dtype, "kind", "O") not in "biuf":
         hint = "convert it to numbers"
         if getattr(dtype, "kind", "O") == "c":

@@ -22,7 +22,7 @@ from xcpd._labelled.roles import Roles
 from xcpd._parallel import graph, provenance
 from xcpd._parallel.archive import Archive
 from xcpd._parallel.block import Job
-from xcpd._parallel.plan import Layout, Plan, lay_out, parse_budget
+from xcpd._parallel.plan import Layout, Plan, lay_out, memory_limit
 
 _WIDTHS = (100, 10_000)  # the default width is a fiftieth of the samples, within these
 _BYTES_PER_BREAKPOINT = 64
@@ -71,7 +71,7 @@ class Request:
         width = count = _usual_width(archive.length, settings, constraint, values)
         if given["max_breakpoints"] is not None:
             width = arguments.integer("max_breakpoints", given["max_breakpoints"], 0)
-        budget = parse_budget(given["memory"], lazy=archive.lazy)
+        budget = memory_limit(given["memory"], lazy=archive.lazy)
         needs = demand(
             settings,
             constraint,
@@ -91,7 +91,7 @@ class Request:
             _staging(given["staging"]), layout, named,
         )  # fmt: skip
 
-    def run(self, work: graph.Work, values: Any = None) -> Any:
+    def run(self, work: graph.Work[Any], values: Any = None) -> Any:
         """`values`, one for each series, take the place of the constraint's."""
         values = self.values if values is None else values
         if self.archive.lazy:

@@ -9,14 +9,16 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from xcpd._core.types import Ints
 from xcpd._parallel.stored_chunks import naming_chunks
+from xcpd._parallel.types import Data
 
 Chunks = tuple[tuple[int, ...], ...]
 Region = tuple[slice, ...]
 """A box of series."""
+SeriesLabels = tuple[tuple[str, np.ndarray | None], ...]
+"""For messages: the name of each series dimension, and its labels if it has any."""
 
 
 def bounds(sizes: tuple[int, ...]) -> list[int]:
@@ -115,11 +117,10 @@ class Source:
 @dataclass(frozen=True)
 class Archive:
     sources: tuple[Source, ...]
-    names: tuple[tuple[str, NDArray[Any] | None], ...]
-    """For messages: each series dimension, and its labels."""
+    names: SeriesLabels
 
     @classmethod
-    def of(cls, arrays: list[Any], names: tuple[tuple[str, Any], ...]) -> "Archive":
+    def of(cls, arrays: list[Data], names: SeriesLabels) -> "Archive":
         shape = np.broadcast_shapes(*(array.shape[: len(names)] for array in arrays))
         sources: list[Source] = []
         for array in arrays:

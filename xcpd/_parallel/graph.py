@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import dask
 import dask.array as da
@@ -11,16 +11,18 @@ import numpy as np
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, List, Task, TaskRef
-from numpy.typing import NDArray
 
 from xcpd._core.workspace import Workspace
-from xcpd._parallel.archive import Archive, Region, Source, Tile, regions, shape_of
+from xcpd._parallel.archive import Archive, Chunks, Region, Source, Tile, regions, shape_of
 from xcpd._parallel.plan import Layout
 from xcpd._parallel.reading import Block, Feed, plain
 from xcpd._parallel.shuffle import File
 from xcpd._parallel.staging import Fetcher, Index, Run
+from xcpd._parallel.types import Data
 
-Work = Callable[[Block, Region, NDArray[Any] | None, Workspace], Any]
+T = TypeVar("T")
+
+Work = Callable[[Block, Region, np.ndarray | None, Workspace], T]
 """Takes a block, its place, and a value for each of its series."""
 
 
@@ -31,7 +33,7 @@ def block_in_memory(archive: Archive) -> Block:
     return Block(feeds, archive.shape, archive.length, archive.channels)
 
 
-def run_now(work: Work, archive: Archive, layout: Layout, values: Any) -> Any:
+def run_now(work: Work[T], archive: Archive, layout: Layout, values: Data | None) -> T:
     block = block_in_memory(archive)
     if values is not None:
         values = np.broadcast_to(np.asarray(values), archive.shape)
@@ -46,10 +48,10 @@ class _Part(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Shared:
+class _Common:
     """What all tasks have in common. It is in the graph once."""
 
-    work: Work
+    work: Work[object]
     tiles: list[list[Tile]]
     fetchers: list[Fetcher | None]
     workspace: Workspace
@@ -58,12 +60,12 @@ class _Shared:
     run: Run | None = None
     """Where chunks are staged, each computation has its own."""
 
-    def begun(self, job: str) -> "_Shared":
+    def begun(self, job: str) -> "_Common":
         return replace(self, run=Run(job))
 
 
 def run_lazily(
-    work: Work, archive: Archive, layout: Layout, values: Any, staging: str | bool
+    work: Work[object], archive: Archive, layout: Layout, values: Data | None, staging: str | bool
 ) -> da.Array:
     """An array with one chunk for each block: whatever `work` returns."""
     sources = [_chunked(source, layout) for source in archive.sources]
@@ -74,21 +76,18 @@ def run_lazily(
         for source, parts, indirect in zip(sources, places, layout.indirect, strict=True)
     ]
     inputs = [source.array for source in sources]
-    if values is not None:
-        values = np.broadcast_to(values, archive.shape)
-        values = (da.rechunk if isinstance(values, da.Array) else da.from_array)(
-            values, layout.chunks
-        )
-        inputs.append(values)
+    by_block = None if values is None else _in_blocks(values, archive.shape, layout.chunks)
+    if by_block is not None:
+        inputs.append(by_block)
     scratches = [fetcher.scratch for fetcher in fetchers if fetcher and fetcher.scratch]
     token = tokenize(work, inputs, layout, [scratch.name for scratch in scratches])
     name, job = f"xcpd-search-{token}", f"xcpd-job-{token}"
     for scratch in scratches:
         scratch.remove_when_unused(job)
     tiles = [source.tiles for source in sources]
-    shared = _Shared(work, tiles, fetchers, layout.workspace, archive.length, archive.channels)
+    common = _Common(work, tiles, fetchers, layout.workspace, archive.length, archive.channels)
     layer: dict[Any, Any] = {
-        job: Task(job, shared.begun, job) if scratches else DataNode(job, shared)
+        job: Task(job, common.begun, job) if scratches else DataNode(job, common)
     }
 
     needs = [
@@ -98,11 +97,17 @@ def run_lazily(
     for number, (index, region) in enumerate(blocks):
         parts = [each[number] for each in places]
         chunks_of = List(*(each[number] for each in needs))
-        value = None if values is None else TaskRef((values.name, *index))
+        value = None if by_block is None else TaskRef((by_block.name, *index))
         task = functools.partial(_run_block, index, region, parts)
         layer[name, *index] = Task((name, *index), task, TaskRef(job), chunks_of, value)
     graph = HighLevelGraph.from_collections(name, layer, dependencies=inputs)
     return da.Array(graph, name, layout.chunks, meta=np.empty((0,) * len(archive.shape), object))
+
+
+def _in_blocks(values: Data, shape: tuple[int, ...], chunks: Chunks) -> da.Array:
+    """A value for each series, with a chunk for each block."""
+    whole = np.broadcast_to(values, shape)
+    return (da.rechunk if isinstance(whole, da.Array) else da.from_array)(whole, chunks)
 
 
 def _chunked(source: Source, layout: Layout) -> Source:
@@ -159,31 +164,31 @@ def _add_reading(
     return [staged[group] for group in groups]
 
 
-def _stage(k: int, stack: Index, tile: int, shared: Any, chunk: Any) -> None:
-    shared.fetchers[k].stage(stack, tile, chunk)
+def _stage(k: int, stack: Index, tile: int, common: Any, chunk: Any) -> None:
+    common.fetchers[k].stage(stack, tile, chunk)
 
 
 def _merge(
-    k: int, stack: Index, inputs: list[File], outputs: list[File], shared: Any, _: object
+    k: int, stack: Index, inputs: list[File], outputs: list[File], common: Any, _: object
 ) -> None:
-    shared.fetchers[k].merge(stack, inputs, outputs, shared.workspace.folder, shared.run)
+    common.fetchers[k].merge(stack, inputs, outputs, common.workspace.folder, common.run)
 
 
 def _run_block(
     index: tuple[int, ...],
     region: Region,
     parts: list[_Part],
-    shared: _Shared,
+    common: _Common,
     chunks_of: list[Any],
-    values: NDArray[Any] | None,
+    values: np.ndarray | None,
 ) -> Any:
-    sources = list(zip(shared.tiles, shared.fetchers, parts, chunks_of, strict=True))
-    feeds = [_feed(*source, shared.workspace) for source in sources]
-    block = Block(feeds, shape_of(region), shared.length, shared.channels)
-    result = shared.work(block, region, values, shared.workspace)
+    sources = list(zip(common.tiles, common.fetchers, parts, chunks_of, strict=True))
+    feeds = [_feed(*source, common.workspace) for source in sources]
+    block = Block(feeds, shape_of(region), common.length, common.channels)
+    result = common.work(block, region, values, common.workspace)
     for _, fetcher, part, _ in sources:
-        if fetcher is not None and shared.run is not None:
-            fetcher.release(part.stack, part.within, index, shared.run)
+        if fetcher is not None and common.run is not None:
+            fetcher.release(part.stack, part.within, index, common.run)
     return result
 
 

@@ -1,9 +1,9 @@
-"""Choosing how to get whole series to the engine within a memory budget."""
+"""Choosing how to get whole series to the engine within a memory limit."""
 
 import math
 import sys
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Literal
 
 import dask
 from dask.utils import format_bytes, parse_bytes
@@ -11,7 +11,7 @@ from dask.utils import format_bytes, parse_bytes
 from xcpd._core import arguments
 from xcpd._core.workspace import Workspace
 from xcpd._engine.demand import Demand, machine_memory
-from xcpd._parallel.archive import Archive, Chunks
+from xcpd._parallel.archive import Archive, Chunks, Source
 
 _LABEL_CHUNK_BYTES = 1 << 24
 
@@ -81,7 +81,7 @@ class Layout:
     memory: int
 
 
-def parse_budget(memory: Any, *, lazy: bool) -> int | None:
+def memory_limit(memory: object, *, lazy: bool) -> int | None:
     if memory is None:
         return 4 * parse_bytes(dask.config.get("array.chunk-size")) if lazy else None
     if not isinstance(memory, str):
@@ -92,9 +92,9 @@ def parse_budget(memory: Any, *, lazy: bool) -> int | None:
         raise ValueError(f"memory must be a size such as '256MB', not {memory!r}") from error
 
 
-def lay_out(archive: Archive, demand: Demand, output_bytes: int, budget: int | None) -> Layout:
+def lay_out(archive: Archive, demand: Demand, output_bytes: int, memory: int | None) -> Layout:
     """`output_bytes` is what each series adds to the result, apart from its labels."""
-    limit = machine_memory() // 2 if budget is None else budget
+    limit = machine_memory() // 2 if memory is None else memory
     lazy = [source for source in archive.sources if source.lazy]
     workspace, working = demand.workspace(limit, sum(source.series_bytes() for source in lazy))
     workspace = replace(workspace, folder=dask.config.get("temporary-directory", None))
@@ -117,13 +117,13 @@ def lay_out(archive: Archive, demand: Demand, output_bytes: int, budget: int | N
     most = max(1, (room - direct) // 2 // per_series)
     chunks = _split(archive.common_chunks(), 1 if indirect and not workspace.resident else most)
     series = max(1, math.prod(map(max, chunks)))
-    memory = direct + series * per_series + max(working, in_passing)
+    peak = direct + series * per_series + max(working, in_passing)
     span = max(1024, min(_LABEL_CHUNK_BYTES, limit // 8) // (4 * series))
     time_chunks = _split(((archive.length,),), span)[0]
-    return Layout(chunks, time_chunks, tuple(fetched), workspace, memory)
+    return Layout(chunks, time_chunks, tuple(fetched), workspace, peak)
 
 
-def _can_fetch(source: Any) -> bool:
+def _can_fetch(source: Source) -> bool:
     """Chunks that are held by a cluster cannot be recomputed within a task, nor need they be."""
     distributed = sys.modules.get("distributed")
     return source.lazy and not (distributed and distributed.futures_of(source.array))

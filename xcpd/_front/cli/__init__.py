@@ -3,7 +3,6 @@
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from xcpd._front.cli.parser import UsageError, build_parser
 
@@ -39,5 +38,5 @@ def _fail(message: str, status: int) -> int:
     return status
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+def _show_warning(message: object, *_: object, **__: object) -> None:
     print("xcpd: warning:", *str(message).split(), file=sys.stderr)
