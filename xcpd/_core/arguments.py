@@ -4,7 +4,7 @@ import datetime
 import difflib
 import math
 import numbers
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -35,17 +35,6 @@ def choice(name: str, given: T, valid: Iterable[object]) -> T:
     if not (given is None or isinstance(given, str)) or given not in valid:
         raise ValueError(f"unknown {name} {given!r}: {nearest(given, valid)}")
     return given
-
-
-def method(name: str, given: Any, base: type, registry: Mapping[str, type[T]]) -> T:
-    """The object itself, or the one with default settings that a name stands for."""
-    if isinstance(given, str):
-        return registry[choice(name, given, registry)]()
-    if isinstance(given, base):
-        return given  # type: ignore[return-value]
-    if isinstance(given, type) and issubclass(given, base):
-        raise TypeError(f"{name} is the class {given.__name__}; call it: {given.__name__}()")
-    raise TypeError(f"{name} must be a name or a {base.__name__} object, not {given!r}")
 
 
 def _real(name: str, given: Any, kind: str) -> float:

@@ -8,10 +8,11 @@ import numpy as np
 
 from xcpd import costs, features, penalties, searches
 from xcpd._core import arguments
-from xcpd._core.method import describe
+from xcpd._core.method import as_method, describe
 from xcpd._core.sampling import Sampling
 from xcpd._core.signal import Signal
 from xcpd.costs._base import Names
+from xcpd.costs._kernel import ExplicitKernel
 from xcpd.costs._linear import WithCovariates
 
 Scale = Literal["std", "noise"] | None
@@ -43,7 +44,7 @@ class Constraint(NamedTuple):
         elif kind == "budget":
             value = arguments.number(kind, value)
         elif isinstance(value, str | type | penalties.Penalty):
-            value = arguments.method(kind, value, penalties.Penalty, penalties._REGISTRY)
+            value = as_method(kind, value, penalties.Penalty)
         else:
             value = arguments.number(kind, value, 0)
         return Constraint(kind, value)
@@ -60,7 +61,7 @@ class Inputs(NamedTuple):
 def as_cost(given: Any) -> costs.Cost:
     if callable(given) and not isinstance(given, type):
         return costs.Custom(given)
-    return arguments.method("cost", given, costs.Cost, costs._REGISTRY)
+    return as_method("cost", given, costs.Cost)
 
 
 def needs_times(given: Mapping[str, Any], sampling: Sampling) -> bool:
@@ -93,7 +94,7 @@ class Settings:
         feature, min_size = given["features"], given["min_size"]
         cost = as_cost(given["cost"])
         if feature is not None:
-            feature = as_feature(feature)._in_samples(sampling)
+            feature = as_feature(feature).in_samples(sampling)
             if weighted or isinstance(cost, WithCovariates):
                 raise ValueError("features cannot be combined with weights or covariates")
             cost = cost._bound([()] * feature._channels(len(names)))
@@ -104,10 +105,10 @@ class Settings:
         covariates = cast(tuple[int, ...], cost._covariate_names())
         main = [j for j in range(len(names)) if j not in covariates]
         columns = len(names) + needs_times(given, sampling) + weighted
-        search = arguments.method("search", given["search"], searches.Search, searches._REGISTRY)
+        search = as_method("search", given["search"], searches.Search)
         settings = cls(
             cost=cost,
-            search=search._in_samples(sampling),
+            search=search.in_samples(sampling),
             min_size=min_size,
             jump=arguments.integer("jump", given["jump"], 1),
             scale=arguments.choice("scale", given["scale"], (None, "std", "noise")),
@@ -159,7 +160,8 @@ class Settings:
             "missing",
             "evidence",
         )
-        return {name: describe(getattr(self, name)) for name in names}
+        cost = self.cost.settings if isinstance(self.cost, ExplicitKernel) else self.cost
+        return {name: describe(cost if name == "cost" else getattr(self, name)) for name in names}
 
 
 def _level(given: Any) -> float | None:
@@ -173,4 +175,4 @@ def _level(given: Any) -> float | None:
 def as_feature(given: Any) -> features.Feature:
     if callable(given) and not isinstance(given, type):
         raise TypeError("a function needs its window: use xcpd.features.Custom(function, window)")
-    return arguments.method("features", given, features.Feature, features._REGISTRY)
+    return as_method("features", given, features.Feature)

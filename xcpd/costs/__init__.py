@@ -1,5 +1,6 @@
 """Costs: what is meant to stay the same within a segment."""
 
+from xcpd._core import method as _method
 from xcpd.costs._ar import AR
 from xcpd.costs._base import Cost
 from xcpd.costs._custom import Custom
@@ -18,15 +19,47 @@ from xcpd.costs._rank import Rank
 from xcpd.costs._trend import Trend
 
 __all__ = [
-    "AR", "ECDF", "L1", "L2", "RBF", "Bernoulli", "Cosine", "Cost", "Custom", "Exponential",
-    "Family", "Gamma", "Kernel", "KernelMahalanobis", "Linear", "LinearL1", "Mahalanobis",
-    "MeanVar", "Normal", "Poisson", "Rank", "Trend",
-]  # fmt: skip
+    "AR",
+    "ECDF",
+    "L1",
+    "L2",
+    "RBF",
+    "Bernoulli",
+    "Cosine",
+    "Cost",
+    "Custom",
+    "Exponential",
+    "Family",
+    "Gamma",
+    "Kernel",
+    "KernelMahalanobis",
+    "Linear",
+    "LinearL1",
+    "Mahalanobis",
+    "MeanVar",
+    "Normal",
+    "Poisson",
+    "Rank",
+    "Trend",
+]
 
-_REGISTRY: dict[str, type[Cost]] = {
-    cost.name: cost
-    for cost in (
-        L2, MeanVar, Normal, Poisson, Exponential, Gamma, Bernoulli, L1, Trend, Linear, LinearL1,
-        AR, Mahalanobis, ECDF, Rank, RBF, Cosine,
-    )
-}  # fmt: skip
+_NAMED: tuple[type[Cost], ...] = (
+    L2,
+    MeanVar,
+    Normal,
+    Poisson,
+    Exponential,
+    Gamma,
+    Bernoulli,
+    L1,
+    Trend,
+    Linear,
+    LinearL1,
+    AR,
+    Mahalanobis,
+    ECDF,
+    Rank,
+    RBF,
+    Cosine,
+)
+_REGISTRY = _method.register(Cost, {cost.name: cost for cost in _NAMED})

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from xcpd._core import arguments
+from xcpd._core.method import set_fields
 from xcpd._core.signal import Piece, Signal
 from xcpd.costs._regression import Regression
 
@@ -35,7 +36,9 @@ class AR(Regression):
     intercept: bool = True
 
     def __post_init__(self) -> None:
-        self._set(order=arguments.integer("order", self.order, 1), intercept=bool(self.intercept))
+        set_fields(
+            self, order=arguments.integer("order", self.order, 1), intercept=bool(self.intercept)
+        )
 
     @property
     def _ignores_offsets(self) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 from xcpd._core import arguments
 from xcpd._core.failure import finite, remember
 from xcpd._core.jit import compile_function, is_compiled, named_apart
+from xcpd._core.method import set_fields
 from xcpd._core.signal import Signal
 from xcpd._core.types import Bools, Floats, Ints
 from xcpd.costs._base import Cost, Prepared, Speed, edges_of
@@ -85,9 +86,9 @@ class Custom(Cost):
     def __post_init__(self) -> None:
         if not (callable(self.function) and callable(self.prepare or abs)):
             raise TypeError("function and prepare must be functions")
-        self._set(min_size=arguments.integer("min_size", self.min_size, 1))
+        set_fields(self, min_size=arguments.integer("min_size", self.min_size, 1))
         if self.n_parameters is not None:
-            self._set(n_parameters=arguments.integer("n_parameters", self.n_parameters, 1))
+            set_fields(self, n_parameters=arguments.integer("n_parameters", self.n_parameters, 1))
 
     @property
     def _prunable(self) -> bool:

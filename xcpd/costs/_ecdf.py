@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xcpd._core import arguments
+from xcpd._core.method import set_fields
 from xcpd._core.signal import Signal
 from xcpd._core.types import Floats, Ints
 from xcpd.costs._base import Cost, Prepared, Speed, edges_of
@@ -99,7 +100,7 @@ class ECDF(Cost):
 
     def __post_init__(self) -> None:
         if self.quantiles is not None:
-            self._set(quantiles=arguments.integer("quantiles", self.quantiles, 1))
+            set_fields(self, quantiles=arguments.integer("quantiles", self.quantiles, 1))
 
     def _parameters(self, channels: int) -> int:
         return 2 * channels  # a chance gain is spread about as widely as a χ² with so many

@@ -8,6 +8,7 @@ import numpy as np
 
 from xcpd._core import arguments
 from xcpd._core.jit import subroutine
+from xcpd._core.method import set_fields
 from xcpd._core.running_sums import COUNT, SUMS, RunningSums, between
 from xcpd._core.signal import Signal
 from xcpd._core.types import Floats
@@ -83,7 +84,7 @@ class Gamma(RunningCost):
 
     def __post_init__(self) -> None:
         if self.shape is not None:
-            self._set(shape=arguments.number("shape", self.shape, 0, above=True))
+            set_fields(self, shape=arguments.number("shape", self.shape, 0, above=True))
 
     @property
     def _ignores_offsets(self) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 
 from xcpd._core import arguments
 from xcpd._core.jit import kernel
+from xcpd._core.method import set_fields
 from xcpd._core.running_sums import SUMS, Layout, RunningSums
 from xcpd._core.signal import Signal
 from xcpd._core.tables import Table
@@ -31,7 +32,7 @@ class GaussianCost(RunningCost):
 
     def __post_init__(self) -> None:
         if self.ridge is not None:
-            self._set(ridge=arguments.number("ridge", self.ridge, 0, above=True))
+            set_fields(self, ridge=arguments.number("ridge", self.ridge, 0, above=True))
 
     def _tail(self, channels: int) -> float:
         return self._min_size(channels) / 2

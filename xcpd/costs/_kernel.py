@@ -8,6 +8,7 @@ import numpy as np
 
 from xcpd._core import arguments
 from xcpd._core.linear_algebra import project, root
+from xcpd._core.method import set_fields
 from xcpd._core.signal import Signal
 from xcpd._core.types import Bools, Floats
 from xcpd.costs import _gram
@@ -63,8 +64,9 @@ class Kernel(Cost):
         if self.approximation == "fourier" and self.kernel != "gaussian":
             raise ValueError("Fourier features are for the Gaussian kernel; use 'nystroem'")
         if self.gamma is not None:
-            self._set(gamma=arguments.number("gamma", self.gamma, 0, above=True))
-        self._set(
+            set_fields(self, gamma=arguments.number("gamma", self.gamma, 0, above=True))
+        set_fields(
+            self,
             degree=arguments.integer("degree", self.degree, 1),
             offset=arguments.number("offset", self.offset, 0),
             n_features=arguments.integer("n_features", self.n_features, 2),
@@ -177,9 +179,6 @@ class ExplicitKernel(MeanShift):
     def _looks_ahead(self) -> bool:
         fixed = self.settings.approximation == "fourier" and self.settings.gamma is not None
         return not (fixed or self.settings.kernel == "linear")
-
-    def _describe(self) -> dict[str, object]:
-        return self.settings._describe()
 
     def _on(self, live: Bools) -> Self:
         self.settings._on(live)

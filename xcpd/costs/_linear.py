@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from xcpd._core.arguments import as_names, nearest
+from xcpd._core.method import set_fields
 from xcpd.costs._base import Cost, Names
 from xcpd.costs._regression import Regression
 
@@ -30,9 +31,9 @@ class WithCovariates(Cost):
     intercept: bool = False
 
     def __post_init__(self) -> None:
-        self._set(intercept=bool(self.intercept))
+        set_fields(self, intercept=bool(self.intercept))
         if self.covariates is not None:
-            self._set(covariates=as_names(self.covariates))
+            set_fields(self, covariates=as_names(self.covariates))
 
     @property
     def _ignores_offsets(self) -> bool:
@@ -87,7 +88,7 @@ class Linear(WithCovariates, Regression):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(shared=as_names(self.shared))
+        set_fields(self, shared=as_names(self.shared))
 
     @property
     def _looks_ahead(self) -> bool:

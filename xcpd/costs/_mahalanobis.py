@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from xcpd._core.errors import SeriesError
 from xcpd._core.linear_algebra import covariance, project, root
+from xcpd._core.method import set_fields
 from xcpd._core.moments import channel_moments
 from xcpd._core.signal import Signal
 from xcpd._core.types import Bools, Floats
@@ -61,7 +62,7 @@ class Mahalanobis(MeanShift):
 
     def __post_init__(self) -> None:
         if self.metric is not None:
-            self._set(metric=_checked(self.metric))
+            set_fields(self, metric=_checked(self.metric))
 
     @property
     def _looks_ahead(self) -> bool:
@@ -107,7 +108,7 @@ class KernelMahalanobis(MeanShift):
         if not callable(self.feature_map):
             raise TypeError(f"feature_map must be a function, not {self.feature_map!r}")
         if self.metric is not None:
-            self._set(metric=_checked(self.metric))
+            set_fields(self, metric=_checked(self.metric))
 
     @property
     def _looks_ahead(self) -> bool:

@@ -1,5 +1,6 @@
 """Features: what is searched in place of the raw samples."""
 
+from xcpd._core import method as _method
 from xcpd.features._base import Feature
 from xcpd.features._custom import Custom
 from xcpd.features._motion import Motion
@@ -7,4 +8,4 @@ from xcpd.features._spectrogram import Spectrogram
 
 __all__ = ["Custom", "Feature", "Motion", "Spectrogram"]
 
-_REGISTRY: dict[str, type[Feature]] = {feature.name: feature for feature in (Motion, Spectrogram)}
+_REGISTRY = _method.register(Feature, {feature.name: feature for feature in (Motion, Spectrogram)})

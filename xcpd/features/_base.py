@@ -10,7 +10,7 @@ import numpy as np
 from xcpd._core import arguments
 from xcpd._core.arguments import Span
 from xcpd._core.gaps import omit
-from xcpd._core.method import Method
+from xcpd._core.method import Method, set_fields
 from xcpd._core.moments import channel_moments, rescale
 from xcpd._core.recording import Recording
 from xcpd._core.sampling import Sampling
@@ -108,11 +108,11 @@ class Windowed(Feature):
 
     def __post_init__(self) -> None:
         if self.window is not None:
-            self._set(window=arguments.span("window", self.window, self._least_window))
+            set_fields(self, window=arguments.span("window", self.window, self._least_window))
         if self.step is not None:
-            self._set(step=arguments.span("step", self.step))
+            set_fields(self, step=arguments.span("step", self.step))
 
-    def _in_samples(self, sampling: Sampling) -> Self:
+    def in_samples(self, sampling: Sampling) -> Self:
         spans = {"window": self.window, "step": self.step}
         return replace(
             self, **{k: sampling.samples(k, v) for k, v in spans.items() if v is not None}

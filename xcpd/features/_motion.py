@@ -52,10 +52,10 @@ class Motion(Windowed):
     window: Span | None = None
     step: Span | None = None
 
-    def _in_samples(self, sampling: Sampling) -> Self:
+    def in_samples(self, sampling: Sampling) -> Self:
         interval = sampling.interval or sampling.typical
         window = self.window or (max(10, round(1 / interval)) if interval else None)
-        return Windowed._in_samples(replace(self, window=window), sampling)  # type: ignore[return-value]
+        return Windowed.in_samples(replace(self, window=window), sampling)  # type: ignore[return-value]
 
     def _channels(self, channels: int) -> int:
         return 3 * channels

@@ -8,6 +8,7 @@ import numpy as np
 
 from xcpd._core import arguments
 from xcpd._core.arguments import Span
+from xcpd._core.method import set_fields
 from xcpd._core.moments import channel_moments
 from xcpd._core.recording import Recording
 from xcpd._core.types import Floats, Ints
@@ -53,7 +54,7 @@ class Spectrogram(Windowed):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(n_bands=arguments.integer("n_bands", self.n_bands, 1))
+        set_fields(self, n_bands=arguments.integer("n_bands", self.n_bands, 1))
 
     def _channels(self, channels: int) -> int:
         return self.n_bands * channels

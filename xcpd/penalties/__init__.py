@@ -1,5 +1,6 @@
 """Named penalties: rules that choose the number of breakpoints from each series itself."""
 
+from xcpd._core import method as _method
 from xcpd.penalties._auto import Auto
 from xcpd.penalties._base import Penalty
 from xcpd.penalties._criteria import AIC, BIC, MBIC
@@ -8,6 +9,5 @@ from xcpd.penalties._lebarbier import Lebarbier, Slope
 
 __all__ = ["AIC", "BIC", "CV", "MBIC", "Auto", "Lebarbier", "Penalty", "Slope"]
 
-_REGISTRY: dict[str, type[Penalty]] = {
-    penalty.name: penalty for penalty in (Auto, BIC, AIC, MBIC, Lebarbier, Slope, CV)
-}
+_NAMED: tuple[type[Penalty], ...] = (Auto, BIC, AIC, MBIC, Lebarbier, Slope, CV)
+_REGISTRY = _method.register(Penalty, {penalty.name: penalty for penalty in _NAMED})

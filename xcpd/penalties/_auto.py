@@ -8,6 +8,7 @@ import numpy as np
 from xcpd._calibration.long_run_variance import chance_gain
 from xcpd._calibration.robust import calibrate_robustly
 from xcpd._core import arguments
+from xcpd._core.method import set_fields
 from xcpd._core.signal import Texture
 from xcpd.costs import L2, Mahalanobis
 from xcpd.penalties._base import Penalty, Solution
@@ -39,7 +40,9 @@ class Auto(Penalty):
     sensitivity: float = 1.0
 
     def __post_init__(self) -> None:
-        self._set(sensitivity=arguments.number("sensitivity", self.sensitivity, 0, above=True))
+        set_fields(
+            self, sensitivity=arguments.number("sensitivity", self.sensitivity, 0, above=True)
+        )
 
     def _solve(self, problem: Problem, search: Search) -> Solution:
         if (texture := problem.signal.texture) is not None:

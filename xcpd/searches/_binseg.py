@@ -10,6 +10,7 @@ import numpy as np
 
 from xcpd._core import arguments
 from xcpd._core.jit import inline, kernel
+from xcpd._core.method import set_fields
 from xcpd._core.pace import Pace
 from xcpd._core.tables import Table, focus, segment_cost
 from xcpd._core.types import Floats, Ints
@@ -89,7 +90,8 @@ class WBS(BinSeg):
     seed: int = 0
 
     def __post_init__(self) -> None:
-        self._set(
+        set_fields(
+            self,
             n_intervals=arguments.integer("n_intervals", self.n_intervals, 0),
             seed=arguments.integer("seed", self.seed, 0),
         )
@@ -122,7 +124,7 @@ class Seeded(BinSeg):
     decay: float = 0.5**0.5
 
     def __post_init__(self) -> None:
-        self._set(decay=arguments.number("decay", self.decay, 0.5))
+        set_fields(self, decay=arguments.number("decay", self.decay, 0.5))
         if self.decay >= 1:
             raise ValueError(f"decay must be below 1, not {self.decay!r}")
 

@@ -9,6 +9,7 @@ import numpy as np
 from xcpd._core import arguments
 from xcpd._core.arguments import Span
 from xcpd._core.jit import kernel, subroutine
+from xcpd._core.method import set_fields
 from xcpd._core.pace import Pace
 from xcpd._core.sampling import Sampling
 from xcpd._core.tables import Table, focus, segment_cost
@@ -58,9 +59,9 @@ class BottomUp(Search):
     grid: Span = 1
 
     def __post_init__(self) -> None:
-        self._set(grid=arguments.span("grid", self.grid))
+        set_fields(self, grid=arguments.span("grid", self.grid))
 
-    def _in_samples(self, sampling: Sampling) -> Self:
+    def in_samples(self, sampling: Sampling) -> Self:
         return replace(self, grid=sampling.samples("grid", self.grid))
 
     def _effort(self, edges: int, count: int | None, prunable: bool) -> Effort:

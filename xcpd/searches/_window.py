@@ -9,6 +9,7 @@ import numpy as np
 from xcpd._core import arguments
 from xcpd._core.arguments import Span
 from xcpd._core.jit import kernel
+from xcpd._core.method import set_fields
 from xcpd._core.sampling import Sampling
 from xcpd._core.types import Bools, Floats, Ints
 from xcpd.searches._base import Effort, Problem, segment_costs
@@ -39,9 +40,9 @@ class Window(Greedy):
 
     def __post_init__(self) -> None:
         if self.half_width is not None:
-            self._set(half_width=arguments.span("half_width", self.half_width))
+            set_fields(self, half_width=arguments.span("half_width", self.half_width))
 
-    def _in_samples(self, sampling: Sampling) -> Self:
+    def in_samples(self, sampling: Sampling) -> Self:
         if self.half_width is None:
             return self
         return replace(self, half_width=sampling.samples("half_width", self.half_width))

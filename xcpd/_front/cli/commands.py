@@ -13,6 +13,8 @@ import xarray as xr
 
 from xcpd import costs, datasets, features, penalties, searches
 from xcpd._core import arguments
+from xcpd._core.method import Method, class_named
+from xcpd._core.types import Json
 from xcpd._front.cli.files import new_file, write_table
 from xcpd._labelled.matching import series_dims, settings_of
 from xcpd._labelled.result import count_by_status, cut_dim
@@ -20,12 +22,12 @@ from xcpd._storage.node import Node
 from xcpd._storage.read import open_segmentation
 from xcpd._storage.stores import open_store
 
-Storage = dict[str, Any] | None
-_METHODS: dict[str, Any] = {
-    "cost": costs,
-    "search": searches,
-    "penalty": penalties,
-    "features": features,
+Storage = Json | None
+_METHODS: dict[str, type[Method]] = {
+    "cost": costs.Cost,
+    "search": searches.Search,
+    "penalty": penalties.Penalty,
+    "features": features.Feature,
 }
 
 
@@ -158,12 +160,11 @@ def _open_signal(store: str, group: str | None, storage_options: Storage) -> xr.
     return xr.open_zarr(node.store, group=node.path or None, consolidated=False)
 
 
-def _method(kind: str, text: Any) -> Any:
+def _method(kind: str, text: object) -> object:
     """A name, or a name called with literal values. Nothing in it is run."""
     if not isinstance(text, str) or "(" not in text:
         return text
-    registry = _METHODS[kind]._REGISTRY
-    method = registry[arguments.choice(kind, text.partition("(")[0].strip(), registry)]
+    method = class_named(kind, text.partition("(")[0].strip(), _METHODS[kind])
     try:
         call: Any = ast.parse(text.strip(), mode="eval").body
         positional = [ast.literal_eval(node) for node in call.args]
@@ -173,7 +174,7 @@ def _method(kind: str, text: Any) -> Any:
     return method(*positional, **named)
 
 
-def _label(result: xr.Dataset, text: str) -> tuple[str, Any]:
+def _label(result: xr.Dataset, text: str) -> tuple[str, object]:
     dim, equals, label = text.partition("=")
     if not equals:
         raise ValueError(f"--select {text} must be like trial=3")
@@ -198,7 +199,7 @@ def _scheduled(scheduler: str) -> Iterator[None]:
             yield
         return
     if scheduler == "local":
-        options: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": None}
+        options: dict[str, str | None] = {"host": "127.0.0.1", "dashboard_address": None}
     elif os.path.isfile(scheduler):
         options = {"scheduler_file": scheduler}
     elif ":" in scheduler:
