@@ -16,14 +16,14 @@ import numpy as np
 
 from benchmarks.common import print_table
 from benchmarks.labelled import Series, load, scores, shown, with_xcpd
-from xcpd.features import _activity, _motion, _spectrogram
+from xcpd.features import _activity, _motion, _spectrogram, _standard_scores
 
 MOTION = {
     (_activity, "POSTURE_WEIGHT"): (2.0, 2.4, 2.8),
     (_motion, "FLOOR"): (0.2, 0.27, 0.35),
     (_motion, "SHARE"): (0.7, 1.3, 2.0),
 }
-SPECTROGRAM = {(_spectrogram, "CYCLES"): (2, 3, 4), (_spectrogram, "SHARE"): (1.1, 1.4, 1.8)}
+SPECTROGRAM = {(_spectrogram, "CYCLES"): (2, 3, 4), (_standard_scores, "SHARE"): (1.1, 1.4, 1.8)}
 
 
 def over_grid(grid: dict[Any, Any], data: list[Series], features: str) -> dict[Any, Any]:

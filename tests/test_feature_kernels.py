@@ -35,7 +35,7 @@ def activities(channels, lost, n=900, seed=0):
 
 
 def frames(feature, signal):
-    return feature._frames(Recording.of(signal), 1).signal.whole().values
+    return feature.frames(Recording.of(signal), 1).signal.whole().values
 
 
 @each_width

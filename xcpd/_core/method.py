@@ -1,5 +1,6 @@
 """What costs, searches, penalties and features have in common."""
 
+import inspect
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from typing import Self, TypeVar, cast
@@ -66,6 +67,23 @@ def set_fields(method: Method, **values: object) -> None:
     """Store checked values in a frozen dataclass, while it is being made."""
     for field, value in values.items():
         object.__setattr__(method, field, value)
+
+
+def refuse_unreachable(subclass: type, base: type, simple: str, *preferred: str) -> None:
+    """Refuse a subclass whose `simple` method would never be called.
+
+    The engine calls a `preferred` method instead where there is one. If that is inherited, from a
+    built-in class for instance, the subclass would silently give its parent's answers.
+    """
+    own = vars(subclass)
+    if not inspect.isfunction(own.get(simple)) or any(name in own for name in preferred):
+        return
+    for name in preferred:
+        if getattr(subclass, name) is not getattr(base, name):
+            raise TypeError(
+                f"{subclass.__name__}.{simple} would never be called, because the class inherits "
+                f"{name}; subclass {base.__name__} itself, or override {name} too"
+            )
 
 
 def describe(setting: object) -> object:

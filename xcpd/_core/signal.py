@@ -46,33 +46,51 @@ class Piece(NamedTuple):
         return np.concatenate([[0], edges]) if first and self.starts[0] < 0 else edges
 
 
-class Texture(NamedTuple):
-    """For features: how large a gain in their sum of squares is still no change."""
+@dataclass(frozen=True, kw_only=True)
+class FramePenalty:
+    """How a feature sets the default penalty, as a gain in the sum of squares of its frames.
+
+    The penalty is ``floor + share * (the variance within segments)``, or what white noise can gain
+    if that is more.
+    """
 
     floor: float
-    share: float
-    """Times their variance within segments, it is added to the floor."""
-    chance: float
-    """White noise gains this times a χ²..."""
-    directions: int
-    """...of so many degrees."""
-    shortest: int
-    """The default `min_size`, in frames: a window cannot resolve less."""
+    share: float = 0.0
+    null_gain: float = 0.0
+    """A breakpoint in the frames of white noise gains this times a χ²."""
+    degrees: int = 1
+    """The degrees of freedom of that χ²."""
+    min_size: int = 2
+    """The default `min_size`, in frames, since a window cannot resolve shorter segments."""
 
 
 @dataclass(frozen=True)
 class Signal:
-    """What a cost sees: complete samples, or frames of features. No piece is empty."""
+    """What a cost sees: complete samples, or frames of features.
+
+    Iterating over it gives its pieces, none of which is empty. It can be read any number of times.
+    """
 
     pieces: Callable[[], Iterable[Piece]]
     length: int
+    """The number of rows."""
     channels: int
+    """The number of values in a row."""
     workspace: Workspace = Workspace()
     step: int = 1
     """Samples of the input for each row."""
     origin: Floats | None = None
     """For a later part of a stream: the first row of the whole."""
-    texture: Texture | None = None
+    frame_penalty: FramePenalty | None = None
+    """Set for the frames of a feature that has its own rule for the default penalty."""
+
+    @classmethod
+    def of(cls, values: Floats) -> "Signal":
+        """A signal of finite ``(rows, channels)`` values, with no gaps, covariates or weights."""
+        values = np.ascontiguousarray(values, np.float64)
+        rows, nothing = np.arange(len(values)), np.empty((len(values), 0))
+        piece = Piece(values, rows, rows, nothing, nothing)
+        return cls(list, 0, values.shape[1]).holding([piece])
 
     def __iter__(self) -> Iterator[Piece]:
         return iter(self.pieces())
@@ -97,14 +115,24 @@ class Signal:
         self,
         function: Callable[[Floats], Floats],
         channels: int | None = None,
-        texture: Texture | None = None,
+        frame_penalty: FramePenalty | None = None,
     ) -> "Signal":
-        """Apply a function to the values. It must treat each row on its own."""
-        return self.edited(
-            lambda piece, _: Piece(np.ascontiguousarray(function(piece.values)), *piece[1:]),
-            channels=channels or self.channels,
-            texture=texture or self.texture,
-        )
+        """Apply a function to the values. It must treat each row on its own.
+
+        Give `channels` if it changes their number.
+        """
+        width = channels or self.channels
+
+        def apply(piece: Piece, row: int) -> Piece:
+            values = np.ascontiguousarray(function(piece.values), np.float64)
+            if values.shape != (len(piece.values), width):  # kernels do not check their indices
+                raise ValueError(
+                    f"a function turned the shape {piece.values.shape} into {values.shape}, but "
+                    f"must keep the rows and give {width} channel(s); see mapped(channels=...)"
+                )
+            return Piece(values, *piece[1:])
+
+        return self.edited(apply, channels=width, frame_penalty=frame_penalty or self.frame_penalty)
 
     def selected(self, keep: Callable[[Ints], Any]) -> "Signal":
         """The rows for whose numbers `keep` is true."""
@@ -150,6 +178,7 @@ class Signal:
         return self.mapped(lambda values: rescale(values, origin, factors))
 
     def whole(self) -> Piece:
+        """All its rows, in memory."""
         pieces = list(self)
         return pieces[0] if len(pieces) == 1 else Piece.joined(pieces)
 

@@ -77,8 +77,9 @@ def demand(
     channels, edges = inputs - settings.extras, length // settings.jump + 2
     loaded = 8 * length * inputs
     if settings.features is not None:
-        length = -(-length // settings.features._least_step(settings.jump))
-        channels, edges = settings.features._channels(channels), length + 1
+        layout = settings.features.layout(channels, settings.jump)
+        length = -(-length // layout.step)
+        channels, edges = layout.channels, length + 1
     copies = loaded + 8 * length * (channels + 2 * settings.extras + 2)
     channels = cost._embedded_channels(channels)
     per_edge = cost._table_bytes(1, 1, channels) + Frontier.BYTES_PER_EDGE

@@ -8,16 +8,17 @@ import numpy as np
 
 from xcpd._core import gaps
 from xcpd._core.errors import SeriesError, Status
+from xcpd._core.frames import Frames
 from xcpd._core.moments import channel_moments
 from xcpd._core.noise import measure_noise
 from xcpd._core.recording import Recording
 from xcpd._core.signal import Signal
-from xcpd._core.types import Floats, Ints
+from xcpd._core.types import Bools, Floats, Ints
 from xcpd._engine.evidence import weigh
 from xcpd._engine.settings import Constraint, Settings
 from xcpd._engine.shared import solve_with_shared
 from xcpd.costs import Cost, Linear
-from xcpd.features._refine import Refiner
+from xcpd.features import Feature
 from xcpd.penalties import BIC
 from xcpd.penalties._base import Penalty, Solution
 from xcpd.searches._base import Problem, Search
@@ -65,7 +66,8 @@ class Detection:
 class Posed(NamedTuple):
     problem: Problem
     survey: gaps.Survey
-    refiner: Refiner | None
+    frames: Frames
+    """With no features, each complete sample is a frame."""
 
 
 class Outcome(NamedTuple):
@@ -76,17 +78,18 @@ class Outcome(NamedTuple):
 
 
 def segment_recording(recording: Recording, settings: Settings, constraint: Constraint) -> Outcome:
-    problem, survey, refiner = pose(recording, settings)
+    problem, survey, frames = pose(recording, settings)
     solution = solve(problem, settings.search, constraint)
     found, unit = solution.partition, solution.unit
     positions = found.positions
-    if refiner is not None:
-        positions = refiner(positions, settings.min_size or 2, settings.jump)
+    if frames.refine is not None:
+        positions = frames.refine(positions, settings.min_size or 2, settings.jump)
     detection = Detection(positions, found.cost * unit, solution.penalty * unit, found.gains * unit)
     if settings.evidence is not None:
         main = np.array(settings.order[: len(settings.order) - settings.extras])
         live = main[survey.live[: len(main)]]
-        by_channel = settings.features is None or settings.features._by_channel
+        features = settings.features
+        by_channel = features is None or features.layout(len(live), settings.jump).by_channel
         evidence = weigh(solution, len(live) if by_channel else 1, settings.evidence)
         shares = np.zeros((len(positions), settings.channels))
         shares[:, live] = evidence.gain_share if by_channel else np.nan
@@ -118,12 +121,24 @@ def pose(recording: Recording, settings: Settings) -> Posed:
     recording = gaps.trim(recording, found)
     if settings.scale is not None:
         recording = _standardise(recording, settings.scale)
+    cost = settings.cost
+    if not live.all():
+        if settings.features is not None:
+            live = _live_features(settings.features, live, settings.jump)
+        cost = cost._on(live)
     if settings.features is None:
-        signal, refiner = gaps.complete_samples(recording, settings.jump), None
+        frames = Frames(gaps.complete_samples(recording, settings.jump))
     else:
-        live = settings.features._live(live)
-        signal, refiner = settings.features._frames(recording, settings.jump)
-    return Posed(problem_of(signal, settings.cost._on(live), settings), found, refiner)
+        frames = settings.features.frames(recording, settings.jump)
+    return Posed(problem_of(frames.signal, cost, settings), found, frames)
+
+
+def _live_features(feature: Feature, live: Bools, jump: int) -> Bools:
+    """Which features there are, when only some channels have values."""
+    layout = feature.layout(len(live), jump)
+    if not layout.by_channel:
+        raise SeriesError(f"channel {live.argmin()} has no values, but the features expect all")
+    return np.tile(live, layout.channels // len(live))
 
 
 def problem_of(signal: Signal, cost: Cost, settings: Settings) -> Problem:

@@ -93,11 +93,12 @@ class Settings:
         names, sampling, weighted = inputs
         feature, min_size = given["features"], given["min_size"]
         cost = as_cost(given["cost"])
+        jump = arguments.integer("jump", given["jump"], 1)
         if feature is not None:
             feature = as_feature(feature).in_samples(sampling)
             if weighted or isinstance(cost, WithCovariates):
                 raise ValueError("features cannot be combined with weights or covariates")
-            cost = cost._bound([()] * feature._channels(len(names)))
+            cost = cost._bound([()] * feature.layout(len(names), jump).channels)
         else:
             cost = cost._bound(names)
         if min_size is not None:
@@ -110,7 +111,7 @@ class Settings:
             cost=cost,
             search=search.in_samples(sampling),
             min_size=min_size,
-            jump=arguments.integer("jump", given["jump"], 1),
+            jump=jump,
             scale=arguments.choice("scale", given["scale"], (None, "std", "noise")),
             features=feature,
             missing=arguments.choice("missing", given["missing"], ("omit", "interpolate", "raise")),
@@ -129,7 +130,8 @@ class Settings:
 
     def _check_together(self, channels: int) -> None:
         cost = self.cost
-        self.search._check(cost, self.features._channels(channels) if self.features else channels)
+        searched = self.features.layout(channels, self.jump).channels if self.features else channels
+        self.search._check(cost, searched)
         least = cost._min_size(channels)
         if self.features is None and self.min_size is not None and self.min_size < least:
             raise ValueError(
@@ -144,7 +146,7 @@ class Settings:
             raise ValueError(f"the cost {cost.name!r} needs the values as they are; drop scale=")
 
     def min_rows(self, signal: Signal) -> int:
-        wanted = max(2, signal.texture.shortest if signal.texture else 0)
+        wanted = max(2, signal.frame_penalty.min_size if signal.frame_penalty else 0)
         if self.min_size is not None:
             wanted = -(-self.min_size // signal.step)
         return max(wanted, self.cost._min_size(signal.channels))
@@ -173,6 +175,6 @@ def _level(given: Any) -> float | None:
 
 
 def as_feature(given: Any) -> features.Feature:
-    if callable(given) and not isinstance(given, type):
+    if callable(given) and not isinstance(given, type | features.Feature):
         raise TypeError("a function needs its window: use xcpd.features.Custom(function, window)")
     return as_method("features", given, features.Feature)

@@ -1,154 +1,115 @@
-"""What a feature must supply, and how frames lie on a recording."""
+"""The contract of a feature."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple, Self, cast
+import copy
+from typing import ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from xcpd._core import arguments
-from xcpd._core.arguments import Span
-from xcpd._core.gaps import omit
-from xcpd._core.method import Method, set_fields
-from xcpd._core.moments import channel_moments, rescale
+from xcpd._core.errors import SeriesError
+from xcpd._core.frames import FrameLayout, Frames
+from xcpd._core.method import Method, refuse_unreachable, set_fields
 from xcpd._core.recording import Recording
 from xcpd._core.sampling import Sampling
-from xcpd._core.signal import Signal, Texture
-from xcpd._core.types import Bools, Floats, Ints
-from xcpd.features._refine import Refiner
+from xcpd._core.types import Floats, Ints
+from xcpd.features._grid import Grid
+from xcpd.features._refine import Refiner, autoregressive_order
+from xcpd.features._samples import Standardised, bridged
+from xcpd.features._standard_scores import standardised
 
-_CLIP = 2.0  # deviations, beyond which `by_share` counts a feature as no more extreme
-
-
-class Frames(NamedTuple):
-    signal: Signal
-    refiner: Refiner
-
-
-class Grid(NamedTuple):
-    """A frame stands for `step` samples, and is computed on the `window` centred on them."""
-
-    window: int
-    step: int
-
-    @property
-    def group(self) -> int:
-        """How many consecutive windows have a sample in common."""
-        return -(-self.window // self.step)
-
-    def frames(
-        self,
-        recording: Recording,
-        jump: int,
-        channels: int,
-        compute: Callable[[Floats, Ints], Floats],
-    ) -> Signal:
-        """``compute(values, starts)`` gives the frames of the windows that start there.
-
-        It is given whole groups of windows, and values that reach a window further on each side,
-        where the recording does.
-        """
-        window, step = self
-        first, lead = recording.start + -recording.start % min(jump, step), (window - step) // 2
-        stop = recording.stop - step + 1
-
-        def rows() -> Iterator[tuple[Floats, Ints]]:
-            # Neither the samples nor their frames may be much larger than a piece.
-            rows_in_piece = recording.workspace.piece_length(channels)
-            frames_at_a_time = min(recording.window_length // step, 2 * rows_in_piece)
-            length = step * self.group * max(1, frames_at_a_time // self.group)
-            for begin in range(first, stop, length):
-                starts = np.arange(begin, min(begin + length, stop), step)
-                low = max(recording.start, begin - lead - window)
-                high = min(recording.stop, int(starts[-1]) - lead + 2 * window)
-                yield compute(recording.read(low, high), starts - lead - low), starts
-
-        like_frames = replace(recording, channels=channels, complete=False)
-        return omit(rows, like_frames, jump, step).kept()
+FRAMES_PER_WINDOW = 4
+"""The default step is a quarter of a window: the usual overlap of 75% in spectral analysis."""
+TYPICAL_WINDOW = 32
+"""In samples. Memory is planned for it where the window is still to be found from the values."""
+_TRIAL_RANGE = 0.1, 1.0  # values in it suit logarithms, roots and probabilities alike
 
 
-@dataclass(frozen=True)
-class Feature(Method, ABC):
-    """The base class of features, for annotations and ``isinstance``. See `Custom` for your own.
+class Feature(Method):
+    """The base class of features. A subclass needs only an attribute ``window`` and `evaluate`.
+
+    ``window``, and ``step`` if there is one, are numbers of samples or durations. By the time that
+    the methods are called they are in samples. The step is a quarter of a window by default. A
+    feature that does not slide a window, or that is faster on many at once, defines `frames` and
+    `layout` instead.
 
     Examples
     --------
-    >>> isinstance(xcpd.features.Motion(), xcpd.features.Feature)
-    True
+    >>> class Roughness(xcpd.features.Feature):
+    ...     window = 60
+    ...     def evaluate(self, window):
+    ...         return np.abs(np.diff(window, axis=0)).mean(axis=0)
+    >>> tones = np.sin(np.cumsum(np.repeat([0.4, 0.9], 1000)))
+    >>> xcpd.detect(tones, features=Roughness()).breakpoints.round(-1)
+    array([1000])
     """
 
-    _by_channel: ClassVar[bool] = True
-    """Whether each feature comes from one channel."""
+    _shortest_window: ClassVar[int] = 2  # samples
 
-    def _live(self, live: Bools) -> Bools:
-        """Which features there are, when only these channels have values."""
-        return np.concatenate([live] * self._channels(1))
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        refuse_unreachable(cls, Feature, "evaluate", "frames")
 
-    @abstractmethod
-    def _channels(self, channels: int) -> int:
-        """How many features so many channels have: the first of each channel, then the second..."""
+    def evaluate(self, window: Floats) -> ArrayLike:
+        """Return the features of a ``(window, channels)`` array, which has no gaps.
 
-    @abstractmethod
-    def _least_step(self, jump: int) -> int:
-        """The fewest samples from one frame to the next."""
-
-    @abstractmethod
-    def _frames(self, recording: Recording, jump: int) -> Frames:
-        """The signal that is searched in place of the recording."""
-
-
-class Windowed(Feature):
-    """A feature with the fields `window` and `step`, either of which may be left to a default."""
-
-    window: Span | None
-    step: Span | None
-    _frames_per_window = 4
-    _least_window = 2
-
-    def __post_init__(self) -> None:
-        if self.window is not None:
-            set_fields(self, window=arguments.span("window", self.window, self._least_window))
-        if self.step is not None:
-            set_fields(self, step=arguments.span("step", self.step))
-
-    def in_samples(self, sampling: Sampling) -> Self:
-        spans = {"window": self.window, "step": self.step}
-        return replace(
-            self, **{k: sampling.samples(k, v) for k, v in spans.items() if v is not None}
+        A window for which it returns NaN is left out. It is first tried on noise, to count them.
+        """
+        raise NotImplementedError(
+            f"the feature {self.name!r} does not define evaluate. A feature of your own must "
+            "define it, or frames and layout"
         )
 
-    def _least_step(self, jump: int) -> int:
-        return self._grid(cast(int, self.window) or 32, jump).step
+    def frames(self, recording: Recording, jump: int) -> Frames:
+        """Return the frames of a whole recording. Breakpoints must fall on multiples of `jump`.
 
-    def _grid(self, window: int, jump: int) -> Grid:
-        """The step is shortened until frames start on as many multiples of `jump` as they can."""
-        step = cast(int, self.step) or max(1, window // self._frames_per_window)
-        if jump <= step:
-            return Grid(window, step - step % jump)
-        return Grid(window, next(shorter for shorter in range(step, 0, -1) if jump % shorter == 0))
+        By default they are those of `evaluate`, each feature standardised over the series. The
+        breakpoints are then refined by an autoregression on each side.
+        """
+        grid, size = self._own_grid(jump), self.layout(recording.channels, jump).channels
 
+        def apply(values: Floats, starts: Ints) -> Floats:
+            frames = np.full((len(starts), size), np.nan)
+            values = bridged(values, grid.window)
+            # The windows at the ends of the recording slide inwards.
+            for frame, start in enumerate(starts.clip(0, max(0, len(values) - grid.window))):
+                window = values[start : start + grid.window].copy()
+                if len(window) == grid.window and not np.isnan(window).any():
+                    frames[frame] = np.reshape(self.evaluate(window), size)
+            if np.isinf(frames).any():
+                raise SeriesError("the features are infinite in some window")
+            return frames
 
-def by_share(signal: Signal, grid: Grid, share: float, least: float = 0.0) -> Signal:
-    """Standardise the features. A change must then gain `share` of their variance over a window.
+        signal = standardised(grid.frames(recording, jump, size, apply), grid)
+        order = autoregressive_order(grid.window)
+        return Frames(signal, Refiner(Standardised.of(recording), grid.window // 2, order))
 
-    No deviation counts as less than `least`. The windows that straddle a change are like neither
-    side; clipping, and segments of two windows at least, keep them from being one of their own.
-    """
-    if not signal.length:
-        return signal
-    centre, deviation = channel_moments((piece.values for piece in signal), signal.channels)
-    # A feature that is constant but for rounding must stay so.
-    deviation = np.maximum(deviation, least + 1e-9 * np.abs(centre))
-    overlap = max(1.0, grid.window / grid.step)
-    # Tapered windows overlap by less than they seem to, so chance gains are smaller.
-    chance = max(1.0, 0.35 * overlap)
-    texture = Texture(
-        share * signal.channels * overlap, 0.0, chance, signal.channels, round(2 * overlap)
-    )
+    def layout(self, channels: int, jump: int) -> FrameLayout:
+        """Say what `frames` will give for so many channels."""
+        grid = self._own_grid(jump)
+        trial = np.random.default_rng(0).uniform(*_TRIAL_RANGE, (grid.window, channels))
+        return FrameLayout(channels=np.size(self.evaluate(trial)), step=grid.step)
 
-    def standardise(values: Floats) -> Floats:
-        scores = rescale(values, centre, 1 / deviation)
-        return scores.clip(-_CLIP, _CLIP, out=scores)
+    def in_samples(self, sampling: Sampling) -> Self:
+        """Return a copy whose ``window`` and ``step`` are in samples."""
+        resolved = copy.copy(self)
+        for name in ("window", "step"):
+            if (span := getattr(self, name, None)) is not None:
+                set_fields(resolved, **{name: sampling.samples(name, arguments.span(name, span))})
+        Feature._check_spans(resolved)
+        return resolved
 
-    return signal.mapped(standardise, texture=texture).held()
+    def _own_grid(self, jump: int) -> Grid:
+        if (window := getattr(self, "window", None)) is None:
+            raise TypeError(f"the feature {self.name!r} needs a window, or else frames and layout")
+        return self._grid(window, jump)
+
+    def _grid(self, window: int, jump: int, frames_per_window: int = FRAMES_PER_WINDOW) -> Grid:
+        step = getattr(self, "step", None) or max(1, window // frames_per_window)
+        return Grid.fitted_to(jump, window, step)
+
+    def _check_spans(self) -> None:
+        """Check the fields ``window`` and ``step``, and put them in a form that JSON can hold."""
+        for name, least in (("window", self._shortest_window), ("step", 1)):
+            if (span := getattr(self, name, None)) is not None:
+                set_fields(self, **{name: arguments.span(name, span, least)})

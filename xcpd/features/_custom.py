@@ -2,23 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import cast
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from xcpd._core.arguments import Span
-from xcpd._core.errors import SeriesError
-from xcpd._core.recording import Recording
-from xcpd._core.types import Bools, Floats, Ints
-from xcpd.features._base import Frames, Windowed, by_share
-from xcpd.features._refine import Refiner, autoregressive_order
-from xcpd.features._samples import Standardised, bridged
-from xcpd.features._spectrogram import SHARE
+from xcpd._core.types import Floats
+from xcpd.features._base import Feature
 
 
 @dataclass(frozen=True)
-class Custom(Windowed):
+class Custom(Feature):
     """Your own features of a sliding window. Each is standardised over the series.
 
     Parameters
@@ -39,7 +32,6 @@ class Custom(Windowed):
     """
 
     name = "custom"
-    _by_channel = False
     function: Callable[[Floats], ArrayLike]
     window: Span
     step: Span | None = None
@@ -47,32 +39,7 @@ class Custom(Windowed):
     def __post_init__(self) -> None:
         if not callable(self.function) or self.window is None:
             raise TypeError("Custom needs a function, and the window to apply it to")
-        super().__post_init__()
+        self._check_spans()
 
-    def _live(self, live: Bools) -> Bools:
-        if not live.all():
-            raise SeriesError(f"channel {live.argmin()} has no values, but the features expect all")
-        return np.ones(self._channels(len(live)), bool)
-
-    def _channels(self, channels: int) -> int:
-        trial = np.random.default_rng(0).uniform(0.1, 1, (cast(int, self.window), channels))
-        return np.size(self.function(trial))
-
-    def _frames(self, recording: Recording, jump: int) -> Frames:
-        grid, size = self._grid(cast(int, self.window), jump), self._channels(recording.channels)
-
-        def apply(values: Floats, starts: Ints) -> Floats:
-            frames = np.full((len(starts), size), np.nan)
-            values = bridged(values, grid.window)
-            # The windows at the ends of the recording slide inwards.
-            for frame, start in enumerate(starts.clip(0, max(0, len(values) - grid.window))):
-                window = values[start : start + grid.window].copy()
-                if len(window) == grid.window and not np.isnan(window).any():
-                    frames[frame] = np.reshape(self.function(window), size)
-            if np.isinf(frames).any():
-                raise SeriesError("the features are infinite in some window")
-            return frames
-
-        signal = by_share(grid.frames(recording, jump, size, apply), grid, SHARE)
-        order = autoregressive_order(grid.window)
-        return Frames(signal, Refiner(Standardised.of(recording), grid.window // 2, order))
+    def evaluate(self, window: Floats) -> ArrayLike:
+        return self.function(window)

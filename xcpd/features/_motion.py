@@ -1,23 +1,27 @@
 """Posture and intensity, for inertial sensors."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self, cast
 
 import numpy as np
 
 from xcpd._core.arguments import Span
+from xcpd._core.frames import FrameLayout, Frames
+from xcpd._core.method import set_fields
 from xcpd._core.recording import Recording
 from xcpd._core.sampling import Sampling
-from xcpd._core.signal import Signal, Texture
+from xcpd._core.signal import FramePenalty, Signal
 from xcpd._core.types import Floats, Ints
 from xcpd.features._activity import Activity
-from xcpd.features._base import Frames, Grid, Windowed
+from xcpd.features._base import TYPICAL_WINDOW, Feature
+from xcpd.features._grid import Grid
 from xcpd.features._period import period
 from xcpd.features._refine import Refiner
 from xcpd.features._samples import Standardised
 from xcpd.features._window_moments import window_moments
 
+_FRAMES_PER_WINDOW = 10
 _USUAL_WINDOW = 100  # a second at the usual rate, for a signal with neither a rate nor a period
 _SMOOTHING = 0.08  # windows: the jolts are the signal less its moving average over so long
 # docs/default.md says how these were chosen.
@@ -26,7 +30,7 @@ FLOOR, SHARE = 0.27, 1.3  # of the default penalty, for each frame in a window
 
 
 @dataclass(frozen=True)
-class Motion(Windowed):
+class Motion(Feature):
     """For each channel, in a sliding window: its mean, its deviation, and that of its jolts.
 
     Each is relative to how much the channel moves when it does, so units do not matter, and nor
@@ -48,24 +52,29 @@ class Motion(Windowed):
     """
 
     name = "motion"
-    _frames_per_window = 10
     window: Span | None = None
     step: Span | None = None
 
+    def __post_init__(self) -> None:
+        self._check_spans()
+
     def in_samples(self, sampling: Sampling) -> Self:
-        interval = sampling.interval or sampling.typical
-        window = self.window or (max(10, round(1 / interval)) if interval else None)
-        return Windowed.in_samples(replace(self, window=window), sampling)  # type: ignore[return-value]
+        resolved, interval = super().in_samples(sampling), sampling.interval or sampling.typical
+        if self.window is None and interval:
+            set_fields(resolved, window=max(_FRAMES_PER_WINDOW, round(1 / interval)))
+        return resolved
 
-    def _channels(self, channels: int) -> int:
-        return 3 * channels
+    def layout(self, channels: int, jump: int) -> FrameLayout:
+        grid = self._grid(cast(int, self.window) or TYPICAL_WINDOW, jump, _FRAMES_PER_WINDOW)
+        return FrameLayout(channels=3 * channels, step=grid.step, by_channel=True)
 
-    def _frames(self, recording: Recording, jump: int) -> Frames:
+    def frames(self, recording: Recording, jump: int) -> Frames:
         samples, window = Standardised.of(recording), cast(int, self.window)
         if window is None:
             cycle = period(samples) or _USUAL_WINDOW
             window = cycle * math.ceil(_USUAL_WINDOW / 2.5 / cycle)
-        grid, smoothing = self._grid(window, jump), max(2, round(_SMOOTHING * window))
+        grid = self._grid(window, jump, _FRAMES_PER_WINDOW)
+        smoothing = max(2, round(_SMOOTHING * window))
 
         def moments(values: Floats, starts: Ints) -> Floats:
             return window_moments(samples, values, starts, grid, smoothing)
@@ -77,11 +86,15 @@ class Motion(Windowed):
 
 
 def _relative(moments: Signal, grid: Grid) -> Signal:
-    """The features, with the texture that their default penalty is set by."""
+    """The features, with the rule for their default penalty."""
     activity, overlap = Activity.of(moments), max(1.0, grid.window / grid.step)
     # If the jolts were white noise, they would move the posture by this much.
     jitter = float(np.square(activity.jolt * activity.posture_factor).max()) / grid.window
-    chance = jitter * 1.5 * overlap / activity.moving
-    shortest = round(SHORTEST * overlap)
-    texture = Texture(FLOOR * overlap, SHARE * overlap, chance, activity.moving, shortest)
-    return moments.mapped(activity.features, texture=texture).held()
+    penalty = FramePenalty(
+        floor=FLOOR * overlap,
+        share=SHARE * overlap,
+        null_gain=jitter * 1.5 * overlap / activity.moving,
+        degrees=activity.moving,
+        min_size=round(SHORTEST * overlap),
+    )
+    return moments.mapped(activity.features, frame_penalty=penalty).held()

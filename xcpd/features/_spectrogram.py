@@ -8,25 +8,27 @@ import numpy as np
 
 from xcpd._core import arguments
 from xcpd._core.arguments import Span
+from xcpd._core.frames import FrameLayout, Frames
 from xcpd._core.method import set_fields
 from xcpd._core.moments import channel_moments
 from xcpd._core.recording import Recording
 from xcpd._core.types import Floats, Ints
-from xcpd.features._base import Frames, Windowed, by_share
+from xcpd.features._base import TYPICAL_WINDOW, Feature
 from xcpd.features._period import period
 from xcpd.features._refine import Refiner, autoregressive_order
 from xcpd.features._samples import Standardised, bridged
 from xcpd.features._spectra import band_powers
+from xcpd.features._standard_scores import standardised
 
-# docs/default.md says how these were chosen.
-CYCLES, SHARE = 3, 1.4
+# docs/default.md says how this was chosen.
+CYCLES = 3
 _APERIODIC_WINDOW = 48
 _FEWEST_WINDOWS = 12
 _FLOOR = 0.5  # of a band's mean power: without it the logarithm dwells on the dips
 
 
 @dataclass(frozen=True)
-class Spectrogram(Windowed):
+class Spectrogram(Feature):
     """The logarithm of each channel's power in frequency bands, in a sliding window.
 
     Parameters
@@ -47,43 +49,45 @@ class Spectrogram(Windowed):
     """
 
     name = "spectrogram"
-    _least_window = 4
+    _shortest_window = 4
     window: Span | None = None
     step: Span | None = None
     n_bands: int = 12
 
     def __post_init__(self) -> None:
-        super().__post_init__()
+        self._check_spans()
         set_fields(self, n_bands=arguments.integer("n_bands", self.n_bands, 1))
 
-    def _channels(self, channels: int) -> int:
-        return self.n_bands * channels
+    def layout(self, channels: int, jump: int) -> FrameLayout:
+        grid = self._grid(cast(int, self.window) or TYPICAL_WINDOW, jump)
+        return FrameLayout(channels=self.n_bands * channels, step=grid.step, by_channel=True)
 
-    def _frames(self, recording: Recording, jump: int) -> Frames:
+    def frames(self, recording: Recording, jump: int) -> Frames:
         samples, window = Standardised.of(recording), cast(int, self.window)
         if window is None:
             cycle = period(samples)
             window = max(32, CYCLES * cycle) if cycle else _APERIODIC_WINDOW
             window = max(8, min(window, (recording.stop - recording.start) // _FEWEST_WINDOWS))
         grid, taper = self._grid(window, jump), np.hanning(window + 2)[1:-1] / math.sqrt(window)
+        features = self.n_bands * recording.channels
         size = max(window, 2 * self.n_bands)
         bands = _band_edges(size // 2 + 1, self.n_bands)
 
         def powers(values: Floats, starts: Ints) -> Floats:
             if len(values) < window:
-                return np.full((len(starts), self._channels(recording.channels)), np.nan)
+                return np.full((len(starts), features), np.nan)
             values = values if recording.complete else bridged(values, window)
             # The windows at the ends of the recording slide inwards.
             starts = starts.clip(0, len(values) - window)
             return band_powers(samples, values, starts, taper, size, bands)
 
-        signal = grid.frames(recording, jump, self._channels(recording.channels), powers)
+        signal = grid.frames(recording, jump, features, powers)
         usual = channel_moments((piece.values for piece in signal), signal.channels)[0]
         # A band that holds only the leakage of a pure tone must not count as much as the tone.
         strongest = np.tile(usual.reshape(self.n_bands, -1).max(axis=0), self.n_bands)
         floor = _FLOOR * usual + 1e-4 * strongest + 1e-12
         logarithms = signal.mapped(lambda power: np.log(power + floor)).held()
-        signal = by_share(logarithms, grid, SHARE, least=0.05)
+        signal = standardised(logarithms, grid, least=0.05)
         return Frames(signal, Refiner(samples, window, autoregressive_order(window)))
 
 

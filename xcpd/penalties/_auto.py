@@ -9,7 +9,7 @@ from xcpd._calibration.long_run_variance import chance_gain
 from xcpd._calibration.robust import calibrate_robustly
 from xcpd._core import arguments
 from xcpd._core.method import set_fields
-from xcpd._core.signal import Texture
+from xcpd._core.signal import FramePenalty
 from xcpd.costs import L2, Mahalanobis
 from xcpd.penalties._base import Penalty, Solution
 from xcpd.penalties._drift import advantage_over_a_line
@@ -45,8 +45,8 @@ class Auto(Penalty):
         )
 
     def _solve(self, problem: Problem, search: Search) -> Solution:
-        if (texture := problem.signal.texture) is not None:
-            penalty = _for_features(problem, texture) / self.sensitivity
+        if (rule := problem.signal.frame_penalty) is not None:
+            penalty = _for_features(problem, rule) / self.sensitivity
             return Solution(problem, search._with_penalty(problem, penalty), penalty)
 
         found = calibrate_robustly(problem)
@@ -64,24 +64,22 @@ class Auto(Penalty):
         return found.solution(partition, penalty)
 
 
-def _for_features(problem: Problem, texture: Texture) -> float:
+def _for_features(problem: Problem, rule: FramePenalty) -> float:
     """The floor, plus a share of how much the features vary within the segments that it gives."""
     own_metric = isinstance(problem.cost, Mahalanobis) and problem.cost.metric is not None
     in_squares = own_metric or isinstance(problem.cost, L2)
     squares = problem if in_squares else replace(problem, cost=L2()).rebuilt(problem.source)
-    chance = texture.chance * chance_gain(texture.directions, 1, problem.signal.length)
-    penalty = max(texture.floor, chance)
-    if texture.share or not in_squares:
+    chance = rule.null_gain * chance_gain(rule.degrees, 1, problem.signal.length)
+    penalty = max(rule.floor, chance)
+    if rule.share or not in_squares:
         if in_squares:
             problem.prepare_for_several_searches()
-        found = Pelt()._with_penalty(squares, penalty + 0.1 * texture.share)
-    if texture.share and found.cost > 0:
+        found = Pelt()._with_penalty(squares, penalty + 0.1 * rule.share)
+    if rule.share and found.cost > 0:
         # Each segment counts by its scatter, so that hours of stillness change nothing.
         limits = np.concatenate([[0], found.rows, [squares.signal.length]])
         variances = found.costs / (limits[1:] - limits[:-1])
-        penalty = max(
-            texture.floor + texture.share * float(found.costs @ variances) / found.cost, chance
-        )
+        penalty = max(rule.floor + rule.share * float(found.costs @ variances) / found.cost, chance)
     if in_squares:
         return float(penalty)
     # Another cost gets the penalty that is the same share of what those breakpoints gain in it.
