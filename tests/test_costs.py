@@ -32,7 +32,7 @@ def test_a_cost_that_allows_pruning_never_rises_with_a_cut(entry, ties):
     problem, evaluate = kernel_of(entry, draw_signal(entry, 1, 24, ties=ties))
     a, b, c = np.array(list(itertools.combinations(range(problem.signal.length + 1), 3))).T
     holds = evaluate(a, b) + evaluate(b, c) <= evaluate(a, c) + 1e-8
-    assert holds.all() == problem.cost._prunable
+    assert holds.all() == problem.traits.prunable
 
 
 @each_cost
@@ -58,7 +58,7 @@ def test_a_batch_on_dask_equals_one_series_at_a_time(entry):
 RUNNING = {
     name: entry
     for name, entry in ALL.items()
-    if isinstance(kernel_of(entry, draw_signal(entry, 0, 20))[0].cost, costs._base.RunningCost)
+    if kernel_of(entry, draw_signal(entry, 0, 20))[0].traits.running_sums
 }
 RUNNING["fourier"] = NAMED["l2"]._replace(
     cost=costs.RBF(0.1, approximation="fourier", n_features=8)

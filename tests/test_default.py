@@ -100,7 +100,7 @@ def test_every_cost_ignores_the_units_and_offsets_that_its_model_does(name):
     expected = found(signal, cost=name, jump=4)
     if name != "bernoulli":
         assert found(signal * 1e-4, cost=name, jump=4) == expected
-    if xcpd.costs._REGISTRY[name]()._ignores_offsets:
+    if xcpd.costs._REGISTRY[name]().traits(1).shift_invariant:
         assert found(signal + 1e9, cost=name, jump=4) == expected
 
 

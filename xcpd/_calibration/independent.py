@@ -7,6 +7,7 @@ import numpy as np
 
 from xcpd._core.noise import Noise, measure_noise
 from xcpd._core.types import Floats
+from xcpd.costs import Cost
 from xcpd.penalties._base import Solution
 from xcpd.searches._base import Partition, Problem, segment_costs
 
@@ -29,23 +30,28 @@ class Calibration(NamedTuple):
 def calibrate(problem: Problem) -> Calibration:
     noise = measure_noise(problem.source)
     problem, reported = whiten(problem, noise.deviation, noise)
-    parameters = problem.cost._parameters(max(1, int(noise.varies.sum())))
-    if problem.cost._gain_unit is None:
+    parameters = free_parameters(problem.cost, noise)
+    if problem.traits.null_gain is None:
         unit = measured_unit(problem, parameters, noise)
     else:
-        unit = problem.cost._gain_unit * weight_unit(problem)
+        unit = problem.traits.null_gain * weight_unit(problem)
     return Calibration(problem, noise, unit, parameters, reported, noise.deviation)
+
+
+def free_parameters(cost: Cost, noise: Noise) -> int:
+    """The parameters of one segment, leaving out those of the channels that are constant."""
+    return cost.traits(max(1, int(noise.varies.sum()))).parameters
 
 
 def whiten(problem: Problem, deviation: Floats, noise: Noise) -> tuple[Problem, float]:
     """Also returns the factor that reports costs as if every channel's deviation were their
     geometric mean. For one channel, that is in the data's own units."""
-    cost = problem.cost
-    if not (cost._unit_power and noise.varies.any()):
+    traits = problem.traits
+    if not (traits.scale_power and noise.varies.any()):
         return problem, 1.0
-    source = problem.source.scaled(1 / deviation, shift=cost._ignores_offsets)
+    source = problem.source.scaled(1 / deviation, shift=traits.shift_invariant)
     with np.errstate(over="ignore"):
-        reported = float(np.exp(cost._unit_power * np.log(deviation[noise.varies]).mean()))
+        reported = float(np.exp(traits.scale_power * np.log(deviation[noise.varies]).mean()))
     return problem.rebuilt(source), reported
 
 
@@ -58,14 +64,14 @@ def weight_unit(problem: Problem) -> float:
 
 
 def half_window(problem: Problem) -> int:
-    length, least = problem.signal.length, problem.cost._min_size(problem.signal.channels)
+    length, least = problem.signal.length, problem.traits.min_size
     return min(length // 2, max(4 * least, min(16, length // 16)))
 
 
 def measured_unit(problem: Problem, parameters: int, noise: Noise) -> float:
     """From the cost itself, in short windows. Those with a change stand out, and are dropped."""
-    signal, cost = problem.signal, problem.cost
-    if (half := half_window(problem)) < cost._min_size(signal.channels):
+    signal, traits = problem.signal, problem.traits
+    if (half := half_window(problem)) < traits.min_size:
         return 1.0  # there is no room for a breakpoint
     stretch = 8 * half
     sample = signal.sample(stretch, 64).edited(lambda p, _: p._replace(starts=p.positions))
@@ -74,8 +80,9 @@ def measured_unit(problem: Problem, parameters: int, noise: Noise) -> float:
     if sample.length < signal.length:
         starts = starts[starts % stretch <= stretch - 2 * half]
     whole = segment_costs(table, starts, starts + 2 * half)
-    if cost._unit_power == 2:  # residuals measure the noise far better than gains do
-        units = whole / (parameters / cost._parameters(1) * (2 * half - cost._parameters(1)))
+    if traits.scale_power == 2:  # residuals measure the noise far better than gains do
+        per_channel = problem.cost.traits(1).parameters
+        units = whole / (parameters / per_channel * (2 * half - per_channel))
     else:
         parts = segment_costs(table, starts, starts + half)
         units = (
@@ -90,4 +97,4 @@ def measured_unit(problem: Problem, parameters: int, noise: Noise) -> float:
     usual = float(np.median(units))
     if usual <= floor:
         return float(felt.mean())  # rare events
-    return float(felt[felt < (5 if cost._unit_power == 2 else 20) * usual].mean())
+    return float(felt[felt < (5 if traits.scale_power == 2 else 20) * usual].mean())

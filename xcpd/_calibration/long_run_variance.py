@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xcpd._calibration.independent import free_parameters
 from xcpd._core.noise import Noise
-from xcpd._core.signal import Signal
+from xcpd._core.signal import Piece, Signal
 from xcpd._core.types import Floats, Ints
-from xcpd.costs import L2, Cost
+from xcpd.costs import Cost
 from xcpd.searches import Pelt
 from xcpd.searches._base import Problem
 
@@ -45,19 +46,22 @@ def chance_gain(parameters: float, overlap: float, length: float) -> float:
 
 def measure_memory(signal: Signal, cost: Cost, noise: Noise) -> Memory:
     """`cost` is `l2` or a regression by least squares."""
+    traits = cost.traits(signal.channels)
     stretch = int(np.clip(signal.length // (8 * _STRETCHES), 256, 2048))
     sample = signal.sample(stretch, _STRETCHES).scaled(
-        1 / noise.deviation, shift=cost._ignores_offsets
+        1 / noise.deviation, shift=traits.shift_invariant
     )
     piece = sample.whole()
-    piece = piece._replace(starts=piece.positions, weights=piece.weights[:, :0])
+    plain = not traits.regression
+    piece = piece._replace(
+        starts=piece.positions,
+        covariates=piece.covariates[:, :0] if plain else piece.covariates,
+        weights=piece.weights[:, :0],
+    )
     sample, length = sample.holding([piece]), sample.length
     junctions = np.arange(stretch, length if length < signal.length else 0, stretch)
-    plain = isinstance(cost, L2)
-    min_size = max(2, cost._min_size(signal.channels))
-    penalty = chance_gain(
-        cost._parameters(max(1, int(noise.varies.sum()))), noise.overlap, signal.length
-    )
+    min_size = max(2, traits.min_size)
+    penalty = chance_gain(free_parameters(cost, noise), noise.overlap, signal.length)
 
     # Steps inflate the moves a little; rounding and a lack of noise make the variance too small.
     least = (
@@ -65,11 +69,13 @@ def measure_memory(signal: Signal, cost: Cost, noise: Noise) -> Memory:
     )
 
     def estimate(rows: Ints) -> Memory:
-        residuals = cost._residuals(piece, rows)
+        residuals = (
+            _less_means(piece, rows) if plain else _less_fits(piece, rows, traits.shift_invariant)
+        )
         breaks = np.union1d(rows, junctions)
         variance = np.einsum("ij,ij->j", residuals, residuals) / (length * noise.moving)
         inflation = _inflation(residuals, breaks, len(rows) + 1)
-        variance *= length / max(1, length - (len(rows) + 1) * cost._parameters(1))
+        variance *= length / max(1, length - (len(rows) + 1) * cost.traits(1).parameters)
         return Memory(np.maximum(variance, least), inflation)
 
     rows = np.empty(0, np.int64)
@@ -80,7 +86,7 @@ def measure_memory(signal: Signal, cost: Cost, noise: Noise) -> Memory:
     if plain:
         trial = np.minimum(trial.clip(1), _from_moves(piece.values, noise))
     for _ in range(_ROUNDS if length >= 2 * min_size else 0):
-        scaled = sample.scaled(trial**-0.5, shift=cost._ignores_offsets)
+        scaled = sample.scaled(trial**-0.5, shift=traits.shift_invariant)
         found = Pelt()._with_penalty(Problem(scaled, cost, min_size), penalty).rows
         if not np.array_equal(found, rows):
             memory = estimate(found)
@@ -93,6 +99,28 @@ def measure_memory(signal: Signal, cost: Cost, noise: Noise) -> Memory:
             break
         rows, trial = found, following
     return memory
+
+
+def _less_means(piece: Piece, breakpoints: Ints) -> Floats:
+    """The residuals from each segment's mean."""
+    starts = np.concatenate([[0], breakpoints])
+    lengths = np.diff(starts, append=len(piece.values))
+    values = piece.values - np.repeat(piece.values[starts], lengths, axis=0)
+    means = np.add.reduceat(values, starts) / lengths[:, None]
+    return values - np.repeat(means, lengths, axis=0)
+
+
+def _less_fits(piece: Piece, breakpoints: Ints, intercept: bool) -> Floats:
+    """The residuals from each segment's least-squares fit to the covariates."""
+    residuals = []
+    for values, inputs in zip(
+        np.split(piece.values, breakpoints), np.split(piece.covariates, breakpoints), strict=True
+    ):
+        if intercept:
+            values, inputs = values - values.mean(axis=0), inputs - inputs.mean(axis=0)
+        inputs = inputs / (np.linalg.norm(inputs, axis=0) + 1e-300)
+        residuals.append(values - inputs @ np.linalg.lstsq(inputs, values)[0])
+    return np.concatenate(residuals)
 
 
 def _from_moves(values: Floats, noise: Noise) -> Floats:

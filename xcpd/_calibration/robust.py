@@ -4,6 +4,7 @@ import numpy as np
 
 from xcpd._calibration.independent import (
     Calibration,
+    free_parameters,
     half_window,
     measured_unit,
     weight_unit,
@@ -14,8 +15,7 @@ from xcpd._core.linear_algebra import project
 from xcpd._core.noise import measure_noise
 from xcpd._core.signal import Signal
 from xcpd._core.spikes import without_spikes
-from xcpd.costs import L2, Linear, LinearL1
-from xcpd.costs._regression import Regression
+from xcpd.costs import L2, Linear
 from xcpd.searches._base import Problem
 
 # With absolute losses a gain is χ² / (4·density at 0), which is this many Gaussian deviations.
@@ -24,44 +24,36 @@ _MEDIAN_UNIT = 0.63
 
 def calibrate_robustly(problem: Problem, *, clip: bool = True) -> Calibration:
     """Like `calibrate`, for noise with memory and heavy tails."""
-    cost = problem.cost
-    if isinstance(cost, Linear):
-        problem = problem.rebuilt(_less_one_fit(problem.source, cost.intercept))
+    traits = problem.traits
+    clips = traits.outlier_sensitive
+    if clips and traits.regression and traits.covariates:
+        problem = problem.rebuilt(_less_one_fit(problem.source, traits.shift_invariant))
     noise = measure_noise(problem.source)
-    if clip and cost._minds_outliers:
+    if clip and clips:
         deviation = np.where(noise.flickers, noise.deviation, np.inf)
         problem = problem.rebuilt(without_spikes(problem.source, deviation))
-    parameters = cost._parameters(max(1, int(noise.varies.sum())))
-    if cost._history:  # the cost models the memory itself
+    parameters = free_parameters(problem.cost, noise)
+    if traits.lags:  # the cost models the autocorrelation itself
         problem, reported = whiten(problem, noise.deviation, noise)
-        return Calibration(
-            problem,
-            noise,
-            measured_unit(problem, parameters, noise),
-            parameters,
-            reported,
-            noise.deviation,
-        )
+        unit = measured_unit(problem, parameters, noise)
+        return Calibration(problem, noise, unit, parameters, reported, noise.deviation)
 
-    if isinstance(cost, LinearL1):
-        memory = measure_memory(problem.signal, Linear(cost.covariates, cost.intercept), noise)
-    elif isinstance(cost, Regression):
-        memory = measure_memory(problem.signal, cost, noise)
+    if traits.regression:
+        covariates = range(problem.signal.head().covariates.shape[1])
+        memory = measure_memory(problem.signal, Linear(covariates, traits.shift_invariant), noise)
     else:
         memory = measure_memory(problem.source, L2(), noise)
-    if cost._unit_power:
-        deviation = (
-            noise.deviation * memory.variance**0.5 * memory.inflation ** (1 / cost._unit_power)
-        )
+    if power := traits.scale_power:
+        deviation = noise.deviation * memory.variance**0.5 * memory.inflation ** (1 / power)
         problem, reported = whiten(problem, deviation, noise)
-        unit = weight_unit(problem) * (1 if cost._unit_power == 2 else _MEDIAN_UNIT)
+        unit = weight_unit(problem) * (1 if power == 2 else _MEDIAN_UNIT)
         return Calibration(problem, noise, unit, parameters, reported, deviation)
 
     inflation = float(memory.inflation[noise.varies].mean()) if noise.varies.any() else 1.0
     unit = measured_unit(problem, parameters, noise) / _seen(inflation, half_window(problem))
-    if cost._gain_unit is not None and cost._min_size(1) > 1:
+    if traits.null_gain is not None and problem.cost.traits(1).min_size > 1:
         # A cost with a variance has its own scale, and only heavy tails raise its gains.
-        unit = float(np.clip(unit, *cost._gain_unit * weight_unit(problem) * np.array([1, 3])))
+        unit = float(np.clip(unit, *traits.null_gain * weight_unit(problem) * np.array([1, 3])))
     return Calibration(problem, noise, unit * inflation, parameters, 1.0)
 
 

@@ -6,7 +6,7 @@ A kernel reads only the high parts while `is_accurate` holds, and both parts oth
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from xcpd._core import lanes
 from xcpd._core.errors import TOO_LARGE, SeriesError
 from xcpd._core.jit import inline, kernel, natural, rarely
 from xcpd._core.signal import Piece
-from xcpd._core.tables import Table
+from xcpd._core.tables import Table, checked_table
 from xcpd._core.types import Floats, Ints
 from xcpd._core.workspace import Buffers
 
@@ -26,7 +26,14 @@ SUMS = 1
 _BATCH = 128
 
 
-class Layout(NamedTuple):
+class SumsTable(Table, Protocol):
+    """A table that is made from running sums."""
+
+    high: Floats
+    low: Floats
+
+
+class Terms(NamedTuple):
     """What is summed: ``(sample - origin) * factors``, and products of pairs of its entries.
 
     A sample is a row's values, then its covariates. Each term is multiplied by the row's weight.
@@ -56,15 +63,14 @@ class RunningSums:
 
     def __init__(
         self,
-        table_class: Callable[..., Table],
-        layout: Layout,
-        constant_per_sample: float = 0.0,
-        extras: tuple[Any, ...] = (),
+        make_table: Callable[[Floats, Floats], Table],
+        terms: Terms,
+        constant_per_row: float = 0.0,
     ) -> None:
-        self.layout = layout
-        self.constant_per_sample = constant_per_sample
-        self._table_class, self._extras = table_class, extras
-        width = int(layout.products[:, 2].max(initial=len(layout.origin))) + 1
+        self.terms = terms
+        self.constant_per_row = constant_per_row
+        self._make_table = make_table
+        width = int(terms.products[:, 2].max(initial=len(terms.origin))) + 1
         self._total = np.zeros((2, width))
         self._scratch, self._length = Scratch.of(width), 0
         self.size = 0
@@ -75,10 +81,10 @@ class RunningSums:
         """The table of the present lines, or of lines that were copied out."""
         if high is None or low is None:
             high, low = self.high, self.low
-        return self._table_class(high, low, *self._extras)
+        return checked_table(self._make_table(high, low))
 
     def constant(self) -> float:
-        return self.constant_per_sample * float(self._total[0, COUNT])
+        return self.constant_per_row * float(self._total[0, COUNT])
 
     def rounding(self) -> float:
         return dd.RESOLUTION * float(np.abs(self._total[0, SUMS:]).max())
@@ -98,7 +104,7 @@ class RunningSums:
             piece.starts if len(edges) == len(piece.starts) else piece.starts[edges]
         )
         accumulate(
-            piece.values, piece.covariates, piece.weights, edges, self._length, self.layout,
+            piece.values, piece.covariates, piece.weights, edges, self._length, self.terms,
             self._scratch, self._total, self.high[self.size :], self.low[self.size :],
         )  # fmt: skip
         self.size += len(edges)
@@ -119,7 +125,7 @@ class RunningSums:
 @kernel
 def accumulate(
     values: Floats, covariates: Floats, weights: Floats, edges: Ints, row: int,
-    layout: Layout, scratch: Scratch, total: Floats, high: Floats, low: Floats,
+    terms: Terms, scratch: Scratch, total: Floats, high: Floats, low: Floats,
 ) -> None:  # fmt: skip
     """Add rows, of which the first is `row`, to the total; and copy it out before each of `edges`.
 
@@ -130,7 +136,7 @@ def accumulate(
     while first < len(values):
         size = min(_BATCH - (row + first) % _BATCH, len(values) - first)
         batch, first_line = slice(first, first + size), line
-        _terms(values[batch], covariates[batch], weights[batch], layout, scratch)
+        _fill_terms(values[batch], covariates[batch], weights[batch], terms, scratch)
         for j in range(0, columns, lanes.WIDTH):
             running = lanes.load(total, 0, j, columns), lanes.load(total, 1, j, columns)
             line = first_line
@@ -150,10 +156,10 @@ def accumulate(
 
 
 @inline
-def _terms(
-    values: Floats, covariates: Floats, weights: Floats, layout: Layout, scratch: Scratch
+def _fill_terms(
+    values: Floats, covariates: Floats, weights: Floats, terms: Terms, scratch: Scratch
 ) -> None:
-    (origin, factors, products), (highs, lows), size = layout, scratch, len(values)
+    (origin, factors, products), (highs, lows), size = terms, scratch, len(values)
     for j in range(len(origin)):
         source, k = (values, j) if j < values.shape[1] else (covariates, j - values.shape[1])
         samples, shift, factor = highs[SUMS + j], origin[j], factors[j]

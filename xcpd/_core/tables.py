@@ -7,16 +7,54 @@ import functools
 from collections.abc import Callable
 from typing import Any, Protocol, TypeVar, cast
 
-from xcpd._core.jit import specialised
+from xcpd._core.failure import finite
+from xcpd._core.jit import inline, named_apart, specialised
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+MOST_TABLE_CLASSES = 32
+"""How many table classes around users' functions are kept, each with its compiled searches. It is a
+round number, more than a program is likely to use in turn."""
+
+
 class Table(Protocol):
-    """A named tuple of arrays, from which a cost evaluates any segment of one signal."""
+    """A named tuple of arrays and numbers, from which a cost evaluates any segment of one signal.
+
+    Numba compiles its `kernel` into the search. That may call ``numba.njit`` functions, but must
+    not allocate arrays: keep any scratch space in the tuple.
+
+    Examples
+    --------
+    >>> from typing import NamedTuple
+    >>> class SquaredLength(NamedTuple):
+    ...     rows: np.ndarray
+    ...     def kernel(self, start, stop):
+    ...         return float(self.rows[stop] - self.rows[start]) ** 2
+    """
 
     def kernel(self, start: int, stop: int) -> float:
         """The cost of the samples between two edges, given by their numbers."""
+
+
+def checked_table(table: Table) -> Table:
+    """A table from outside xcpd, wrapped so that a search refuses a cost that is not finite."""
+    if type(table).__module__.startswith("xcpd."):
+        return table
+    if not (isinstance(table, tuple) and hasattr(table, "_fields") and hasattr(table, "kernel")):
+        raise TypeError(f"a cost's table must be a named tuple with a method kernel, not {table!r}")
+    return _checked_class(cast(type, type(table)))(*table)
+
+
+@functools.lru_cache(maxsize=MOST_TABLE_CLASSES)
+def _checked_class(table_class: type[Table]) -> Callable[..., Table]:
+    unchecked = inline(table_class.kernel)
+
+    class CheckedTable(table_class):  # type: ignore[valid-type, misc]
+        def kernel(self, start: int, stop: int) -> float:
+            return finite(unchecked(self, start, stop))
+
+    return named_apart(CheckedTable)
 
 
 def _dispatched(method: str) -> Callable[[F], F]:

@@ -12,8 +12,9 @@ import numpy as np
 
 from xcpd._core import double_double as dd
 from xcpd._core.jit import inline, kernel
-from xcpd._core.running_sums import Layout, Scratch, accumulate
+from xcpd._core.running_sums import Scratch, Terms, accumulate
 from xcpd._core.signal import Piece, Signal
+from xcpd._core.sums import start_sums
 from xcpd._core.types import Floats, Ints
 from xcpd._engine.settings import Constraint, Settings
 from xcpd._solvers.forest import FIRST_MARKS, NEVER, State, trace_path
@@ -72,14 +73,14 @@ def segment_many(
                 [Piece(np.zeros((1, channels)), rows, rows, nothing, nothing)]
             )
             problem = Problem(signal, settings.cost, settings.min_rows(signal))
-            sums, frontier = L2()._sums(signal), Frontier(problem, penalty)
+            sums, frontier = start_sums(L2().sums(signal), signal), Frontier(problem, penalty)
             sums.reserve(frontier.buffers, length + 1)
             frontier.reserve(length + 1)
             width, most = sums.high.shape[1], series * (length // problem.min_size)
             buffers = (
                 nothing,
                 rows,
-                sums.layout,
+                sums.terms,
                 Scratch.of(width),
                 np.empty((2, width)),
                 sums.table(),
@@ -96,7 +97,7 @@ def segment_many(
 
 @kernel
 def _each(
-    values: Floats, nothing: Floats, rows: Ints, layout: Layout, scratch: Scratch, total: Floats,
+    values: Floats, nothing: Floats, rows: Ints, terms: Terms, scratch: Scratch, total: Floats,
     table: Any, spare: _Spare, state: State, rules: Rules, answers: Answers,
 ) -> int:  # fmt: skip
     found = 0
@@ -107,14 +108,14 @@ def _each(
         for column in range(total.shape[1]):
             total[0, column] = total[1, column] = 0.0
         for j in range(values.shape[2]):
-            layout.origin[j] = values[i, 0, j]
+            terms.origin[j] = values[i, 0, j]
         accumulate(
             values[i, :n],
             nothing,
             nothing,
             rows[:n],
             0,
-            layout,
+            terms,
             scratch,
             total,
             table.high,

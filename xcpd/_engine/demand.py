@@ -9,8 +9,6 @@ from xcpd._core.arguments import is_duration, number, seconds
 from xcpd._core.workspace import Workspace
 from xcpd._engine.settings import Constraint, Settings
 from xcpd._solvers.frontier import Frontier
-from xcpd.costs import Linear
-from xcpd.costs._base import RunningCost
 
 TIME_LIMIT = "30min"
 
@@ -81,9 +79,11 @@ def demand(
         length = -(-length // layout.step)
         channels, edges = layout.channels, length + 1
     copies = loaded + 8 * length * (channels + 2 * settings.extras + 2)
-    channels = cost._embedded_channels(channels)
-    per_edge = cost._table_bytes(1, 1, channels) + Frontier.BYTES_PER_EDGE
-    working = cost._table_bytes(length, edges, channels) + edges * Frontier.BYTES_PER_EDGE
+    traits = cost.traits(channels)
+    channels = traits.transformed_channels or channels
+    resources = cost.resources(length, edges, channels)
+    per_edge = cost.resources(1, 1, channels).table_bytes + Frontier.BYTES_PER_EDGE
+    working = resources.table_bytes + edges * Frontier.BYTES_PER_EDGE
     pieces = 4 * 8 * channels * min(length, Workspace().piece_length(inputs))
 
     obstacle = None
@@ -97,7 +97,7 @@ def demand(
     if not search._carries:
         working += 64 * edges
         obstacle = f"the search {search.name!r} holds it whole, while 'pelt' is carried in pieces"
-    if not isinstance(cost, RunningCost) or (isinstance(cost, Linear) and cost.shared):
+    if not (traits.running_sums and traits.separable):
         obstacle = (
             f"the cost {cost.name!r} holds it whole, while 'l2' or 'meanvar' is carried in pieces"
         )
@@ -105,12 +105,14 @@ def demand(
         working += edges * extra.bytes_per_edge
         obstacle = "this analysis holds it whole, while segment() is carried in pieces"
 
-    effort = search._effort(edges, None if constraint.kind == "penalty" else count, cost._prunable)
-    speed, extra = cost._speed(length, channels), extra or Extra()
-    time = effort.evaluations * speed.evaluation + effort.sweeps * speed.sweep
+    effort = search._effort(edges, None if constraint.kind == "penalty" else count, traits.prunable)
+    extra = extra or Extra()
+    time = (
+        effort.evaluations * resources.evaluation_seconds + effort.sweeps * resources.pass_seconds
+    )
     time *= extra.searches * getattr(constraint.value, "_searches", 1)
-    time += extra.quadratic * edges**2 / 2 * speed.evaluation
-    alternatives = [effort.alternative, speed.alternative, "a larger jump"]
+    time += extra.quadratic * edges**2 / 2 * resources.evaluation_seconds
+    alternatives = [effort.alternative, resources.alternative, "a larger jump"]
     alternative = " or ".join(filter(None, alternatives))
     # Growing the buffers takes half as much again.
     return Demand(copies + pieces + working * 3 // 2, per_edge, inputs, obstacle, time, alternative)

@@ -14,9 +14,16 @@ from xcpd._core.recording import Recording
 from xcpd._core.sampling import Sampling, elapsed, sampling_of
 from xcpd._engine.demand import TIME_LIMIT, demand, machine_memory
 from xcpd._engine.pipeline import Detection, segment_recording
-from xcpd._engine.settings import Constraint, Inputs, Missing, Scale, Settings, needs_times
+from xcpd._engine.settings import (
+    ChannelNames,
+    Constraint,
+    Inputs,
+    Missing,
+    Scale,
+    Settings,
+    needs_times,
+)
 from xcpd.costs import Cost
-from xcpd.costs._base import Names
 from xcpd.features import Feature
 from xcpd.penalties import Penalty
 from xcpd.searches import Search
@@ -112,7 +119,7 @@ def detect(
     return explained(segment_recording, recording, settings, constraint).detection
 
 
-def as_series(array: Any) -> tuple[NDArray[Any], Names, NDArray[Any] | None]:
+def as_series(array: Any) -> tuple[NDArray[Any], ChannelNames, NDArray[Any] | None]:
     """The values as ``(samples, channels)``, the channels' names, and the times if it has any."""
     if "time" in getattr(array, "dims", ()):
         array = array.transpose("time", ...)

@@ -31,9 +31,9 @@ def weigh(solution: Solution, channels: int, level: float) -> Evidence:
 
     chance = calibrate_robustly(problem, clip=False)
     units = np.full(len(rows), chance.unit * chance.noise.overlap)
-    if chance.deviation is not None and problem.cost._unit_power:
+    if chance.deviation is not None and problem.traits.scale_power:
         # The noise that blurs a position is that of the channels which change there.
-        each = (chance.deviation**problem.cost._unit_power).reshape(-1, channels).max(axis=0)
+        each = (chance.deviation**problem.traits.scale_power).reshape(-1, channels).max(axis=0)
         units *= np.where(np.isnan(shares), 1 / channels, shares) @ each
     # Around the true position the rise in cost is a random walk with drift, on each side. The
     # furthest that both fall is below x units with probability (1 - exp(-x / 2))².
@@ -45,7 +45,7 @@ def _alone(problem: Problem, rows: Ints, channel: int, channels: int) -> Floats:
     """The gains that the cost finds in one channel, or its features. NaN if it needs them all."""
     columns: Bools = np.arange(problem.source.channels) % channels == channel
     try:
-        single = replace(problem, cost=problem.cost._on(columns))
+        single = replace(problem, cost=problem.cost.select(columns))
     except SeriesError:
         return np.full(len(rows), np.nan)
     source = problem.source.mapped(lambda values: values[:, columns], int(columns.sum()))
@@ -54,7 +54,11 @@ def _alone(problem: Problem, rows: Ints, channel: int, channels: int) -> Floats:
 
 def _intervals(problem: Problem, cuts: Ints, allowed: Floats) -> tuple[Ints, Ints]:
     """The furthest that each breakpoint can move, alone, for a rise in cost within `allowed`."""
-    table, rows, positions = problem.prepared[:3]
+    table, rows, positions = (
+        problem.prepared.table,
+        problem.prepared.rows,
+        problem.prepared.positions,
+    )
     edges = np.concatenate([[0], np.searchsorted(rows, cuts), [len(rows) - 1]])
     limits = np.empty((2, len(cuts)), np.int64)
     for i, (low, cut, high) in enumerate(zip(edges, edges[1:], edges[2:], strict=False)):

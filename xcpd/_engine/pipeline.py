@@ -14,10 +14,10 @@ from xcpd._core.noise import measure_noise
 from xcpd._core.recording import Recording
 from xcpd._core.signal import Signal
 from xcpd._core.types import Bools, Floats, Ints
+from xcpd._engine.alternation import alternate
 from xcpd._engine.evidence import weigh
 from xcpd._engine.settings import Constraint, Settings
-from xcpd._engine.shared import solve_with_shared
-from xcpd.costs import Cost, Linear
+from xcpd.costs import Cost
 from xcpd.features import Feature
 from xcpd.penalties import BIC
 from xcpd.penalties._base import Penalty, Solution
@@ -125,7 +125,7 @@ def pose(recording: Recording, settings: Settings) -> Posed:
     if not live.all():
         if settings.features is not None:
             live = _live_features(settings.features, live, settings.jump)
-        cost = cost._on(live)
+        cost = cost.select(live)
     if settings.features is None:
         frames = Frames(gaps.complete_samples(recording, settings.jump))
     else:
@@ -142,9 +142,10 @@ def _live_features(feature: Feature, live: Bools, jump: int) -> Bools:
 
 
 def problem_of(signal: Signal, cost: Cost, settings: Settings) -> Problem:
-    min_size = settings.min_rows(signal)
-    lead = min(cost._history, min_size - cost._min_size(signal.channels))
-    if signal.length < (needed := min_size + cost._history - lead):
+    min_size, traits = settings.min_rows(signal), cost.traits(signal.channels)
+    # The rows that a cost uses up count towards the first segment, as far as it can spare them.
+    lead = min(traits.lags, min_size - traits.min_size)
+    if signal.length < (needed := min_size + traits.lags - lead):
         unit = (
             "samples" if settings.features is None else f"frames (one every {signal.step} samples)"
         )
@@ -167,10 +168,8 @@ def _standardise(recording: Recording, scale: str) -> Recording:
 
 
 def solve(problem: Problem, search: Search, constraint: Constraint) -> Solution:
-    if isinstance(problem.cost, Linear) and problem.cost.shared:
-        return solve_with_shared(
-            problem, lambda each, rough: _solve(each, search, constraint, rough)
-        )
+    if not problem.traits.separable:
+        return alternate(problem, lambda each, rough: _solve(each, search, constraint, rough))
     return _solve(problem, search, constraint, False)
 
 
@@ -194,7 +193,7 @@ def _solve(problem: Problem, search: Search, constraint: Constraint, rough: bool
 def _require_precision(solution: Solution) -> None:
     """Refuse an answer that rounding may have chosen."""
     problem, found = solution.problem, solution.partition
-    power = problem.cost._unit_power
+    power = problem.traits.scale_power
     margin = solution.penalty if solution.penalty > 0 else found.gains.min(initial=math.inf)
     if found.rounding < margin / 8:
         return

@@ -1,8 +1,8 @@
 """The checked arguments of one job."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, cast
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -11,12 +11,12 @@ from xcpd._core import arguments
 from xcpd._core.method import as_method, describe
 from xcpd._core.sampling import Sampling
 from xcpd._core.signal import Signal
-from xcpd.costs._base import Names
-from xcpd.costs._kernel import ExplicitKernel
-from xcpd.costs._linear import WithCovariates
 
 Scale = Literal["std", "noise"] | None
 Missing = Literal["omit", "interpolate", "raise"]
+
+ChannelNames = Sequence[tuple[Hashable, ...]]
+"""For each channel of the input, the names that it answers to."""
 
 
 class Constraint(NamedTuple):
@@ -53,20 +53,21 @@ class Constraint(NamedTuple):
 class Inputs(NamedTuple):
     """The columns of a recording: its channels, then perhaps the times, then perhaps weights."""
 
-    names: Names
+    names: ChannelNames
     sampling: Sampling = Sampling()
     weighted: bool = False
 
 
 def as_cost(given: Any) -> costs.Cost:
-    if callable(given) and not isinstance(given, type):
+    if callable(given) and not isinstance(given, type | costs.Cost):
         return costs.Custom(given)
     return as_method("cost", given, costs.Cost)
 
 
 def needs_times(given: Mapping[str, Any], sampling: Sampling) -> bool:
     """Whether the recording must have a column of times."""
-    return as_cost(given["cost"])._takes_times and sampling.irregular and given["features"] is None
+    takes_times = as_cost(given["cost"]).traits(1).takes_times
+    return takes_times and sampling.irregular and given["features"] is None
 
 
 @dataclass(frozen=True)
@@ -92,18 +93,18 @@ class Settings:
         """Pick its fields out of a call's arguments, and check them."""
         names, sampling, weighted = inputs
         feature, min_size = given["features"], given["min_size"]
-        cost = as_cost(given["cost"])
+        cost = as_cost(given["cost"]).in_samples(sampling)
         jump = arguments.integer("jump", given["jump"], 1)
         if feature is not None:
             feature = as_feature(feature).in_samples(sampling)
-            if weighted or isinstance(cost, WithCovariates):
+            if weighted or cost.traits(len(names)).covariates:
                 raise ValueError("features cannot be combined with weights or covariates")
-            cost = cost._bound([()] * feature.layout(len(names), jump).channels)
+            cost = cost.bind([()] * feature.layout(len(names), jump).channels)
         else:
-            cost = cost._bound(names)
+            cost = cost.bind(names)
         if min_size is not None:
             min_size = sampling.samples("min_size", arguments.span("min_size", min_size))
-        covariates = cast(tuple[int, ...], cost._covariate_names())
+        covariates = _numbers_of_covariates(cost, len(names))
         main = [j for j in range(len(names)) if j not in covariates]
         columns = len(names) + needs_times(given, sampling) + weighted
         search = as_method("search", given["search"], searches.Search)
@@ -126,30 +127,32 @@ class Settings:
     @property
     def channels(self) -> int:
         """Of the input, with its covariates."""
-        return len(self.order) - self.extras + len(self.cost._covariate_names())
+        segmented = len(self.order) - self.extras
+        return segmented + len(self.cost.traits(segmented).covariates)
 
     def _check_together(self, channels: int) -> None:
         cost = self.cost
         searched = self.features.layout(channels, self.jump).channels if self.features else channels
         self.search._check(cost, searched)
-        least = cost._min_size(channels)
+        traits = cost.traits(searched)
+        least = traits.min_size
         if self.features is None and self.min_size is not None and self.min_size < least:
             raise ValueError(
                 f"min_size={self.min_size} is too small: the cost {cost.name!r} needs at least "
                 f"{least} samples in a segment of {channels} channel(s)"
             )
-        if self.weighted and not cost._takes_weights:
+        if self.weighted and not traits.takes_weights:
             raise ValueError(
                 f"the cost {cost.name!r} cannot take weights; 'l2' and 'linear_l1' can"
             )
-        if self.scale is not None and not cost._takes_scale:
+        if self.scale is not None and not traits.takes_scale:
             raise ValueError(f"the cost {cost.name!r} needs the values as they are; drop scale=")
 
     def min_rows(self, signal: Signal) -> int:
         wanted = max(2, signal.frame_penalty.min_size if signal.frame_penalty else 0)
         if self.min_size is not None:
             wanted = -(-self.min_size // signal.step)
-        return max(wanted, self.cost._min_size(signal.channels))
+        return max(wanted, self.cost.traits(signal.channels).min_size)
 
     def describe(self) -> dict[str, Any]:
         names = (
@@ -162,8 +165,7 @@ class Settings:
             "missing",
             "evidence",
         )
-        cost = self.cost.settings if isinstance(self.cost, ExplicitKernel) else self.cost
-        return {name: describe(cost if name == "cost" else getattr(self, name)) for name in names}
+        return {name: describe(getattr(self, name)) for name in names}
 
 
 def _level(given: Any) -> float | None:
@@ -178,3 +180,14 @@ def as_feature(given: Any) -> features.Feature:
     if callable(given) and not isinstance(given, type | features.Feature):
         raise TypeError("a function needs its window: use xcpd.features.Custom(function, window)")
     return as_method("features", given, features.Feature)
+
+
+def _numbers_of_covariates(cost: costs.Cost, channels: int) -> list[int]:
+    listed = cost.traits(channels).covariates
+    numbers = [j for j in listed if isinstance(j, int) and 0 <= j < channels]
+    if len(numbers) < len(listed) or 0 < len(set(numbers)) == channels:
+        raise ValueError(
+            f"the cost {cost.name!r} has the covariates {listed}, but after bind they must be "
+            f"numbers of some of the {channels} channels"
+        )
+    return numbers

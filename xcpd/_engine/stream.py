@@ -16,8 +16,7 @@ from xcpd._engine.detect import as_series
 from xcpd._engine.pipeline import TOO_MANY_DIGITS, arranged, problem_of
 from xcpd._engine.settings import Inputs, Settings, as_cost
 from xcpd._solvers.sweep import Sweep
-from xcpd.costs import Cost, Kernel
-from xcpd.costs._base import RunningCost
+from xcpd.costs import Cost
 from xcpd.searches import Pelt
 
 _ENDLESS = 1 << 62
@@ -69,8 +68,7 @@ class Stream:
         cost = as_cost(cost)
         self._given = {"search": "auto", "scale": None, "features": None, "missing": missing}
         self._given |= {"cost": cost, "min_size": min_size, "jump": jump}  # type: ignore[dict-item]
-        if not isinstance(cost, Kernel):  # which may turn out to have sums
-            _require_running(cost)
+        _require_running(cost)
         self._settings: Settings | None = None
         self._position = 0
         self._live = np.zeros(0, bool)
@@ -92,7 +90,6 @@ class Stream:
                 "give (samples, channels), also for a single sample"
             )
         settings = self._settings or Settings.of(self._given, Inputs(names))
-        _require_running(settings.cost)
         recording = arranged(Recording.of(values), settings)
         for start, values in recording.windows():
             gaps.refuse(values, self._position + start, settings.missing != "raise")
@@ -133,7 +130,8 @@ class Stream:
 
 
 def _require_running(cost: Cost) -> None:
-    if not isinstance(cost, RunningCost) or cost._looks_ahead:
+    traits = cost.traits(1)
+    if not traits.running_sums or traits.looks_ahead or not traits.separable:
         raise ValueError(
             f"the cost {cost.name!r}, with these settings, must see the whole series first; use "
             "xcpd.detect, or a cost such as 'l2', 'meanvar', 'normal' or 'ar'"
@@ -145,8 +143,9 @@ class _Search:
 
     def __init__(self, settings: Settings, penalty: float, live: Bools) -> None:
         self._settings, self._penalty, self._channels = settings, penalty, int(live.sum())
-        self._cost = cast(RunningCost, settings.cost._on(live))
-        self._gauge = self._cost._gauge(self._channels)
+        self._cost = settings.cost.select(live)
+        traits = self._cost.traits(self._channels)
+        self._lags, self._gauge = traits.lags, traits.gauge() if traits.gauge else None
         self._origin: Floats | None = None
         self._past: list[Piece] = []  # the rows that the cost looks back on
         self._waiting: list[Piece] = []
@@ -185,12 +184,11 @@ class _Search:
             self._sweep = Sweep(problem, search._frontier(problem, self._penalty))
             self._origin = signal.first_row()
         if self._gauge is not None:
-            self._sweep.sums.layout.factors[:] = self._gauge.factors()
+            self._sweep.sums.terms.factors[:] = self._gauge.factors()
         if self._waiting:
-            for piece in self._cost._embed(replace(signal, origin=self._origin)):
+            for piece in self._cost.transform(replace(signal, origin=self._origin)):
                 self._sweep.extend(piece)
-            history = self._cost._history
-            self._past = [signal.whole().take(slice(-history, None))] if history else []
+            self._past = [signal.whole().take(slice(-self._lags, None))] if self._lags else []
             self._waiting = []
         if self._sweep.sums.rounding() >= self._penalty / 8 > 0:
             raise SeriesError(TOO_MANY_DIGITS)

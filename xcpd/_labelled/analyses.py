@@ -19,7 +19,6 @@ from xcpd._labelled.segment import Options, refuse, request
 from xcpd._labelled.variables import labelled
 from xcpd._parallel import outputs
 from xcpd._parallel.tables import Analysis
-from xcpd.costs import Linear
 from xcpd.searches import Window
 
 Signals = xr.Dataset | xr.DataArray | ArrayLike
@@ -55,7 +54,7 @@ def _run(
     if not isinstance(obj, xr.Dataset | xr.DataArray):
         obj, options = labelled(obj, dim), {"errors": "raise"} | options
     asked = request(obj, dim, options, extra)
-    if isinstance(asked.settings.cost, Linear) and asked.settings.cost.shared:
+    if not asked.settings.cost.traits(asked.settings.channels).separable:
         raise ValueError("shared coefficients differ between partitions; use segment() for them")
     result.check_names(asked.roles, [*variables, *map(str, sizes)])
     found = asked.run(Analysis(asked.job(), function))

@@ -14,7 +14,6 @@ from xcpd._core.arguments import as_names, nearest, require_real
 from xcpd._engine.settings import as_cost
 from xcpd._labelled.variables import choose_variables, unpacked, with_covariates
 from xcpd._parallel.archive import Archive
-from xcpd.costs._linear import WithCovariates
 
 _CHANNEL_WORDS = ("axis", "axes", "xyz", "component", "components", "channel", "channels", "chan")
 
@@ -41,8 +40,7 @@ class Roles:
             obj, dim, given["variables"], weights if isinstance(weights, str) else None
         )
         cost = as_cost(given["cost"])
-        if isinstance(cost, WithCovariates):
-            chosen = with_covariates(obj, chosen, cost, ordered=given["variables"] is not None)
+        chosen = with_covariates(obj, chosen, cost, ordered=given["variables"] is not None)
         # The widest variable sets the order, since the order of a store's variables is arbitrary.
         widest = sorted(chosen.values(), key=lambda variable: -variable.ndim)
         others = list(dict.fromkeys(d for variable in widest for d in variable.dims if d != dim))

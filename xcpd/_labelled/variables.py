@@ -1,14 +1,13 @@
 """Which variables are segmented, and their values as plain numbers."""
 
 from collections.abc import Hashable, Iterable
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xcpd._core.arguments import as_names, nearest, require_real
 from xcpd._engine.detect import as_series
-from xcpd.costs._linear import WithCovariates
+from xcpd.costs import Cost
 
 Names = Hashable | Iterable[Hashable] | None
 
@@ -50,13 +49,14 @@ def choose_variables(
 def with_covariates(
     obj: xr.Dataset | xr.DataArray,
     chosen: dict[Hashable, xr.Variable],
-    cost: WithCovariates,
+    cost: Cost,
     *,
     ordered: bool,
 ) -> dict[Hashable, xr.Variable]:
     """Add the variables and coordinates that the cost names."""
-    named = [name for name in cost._covariate_names() if isinstance(name, str)]
-    by_place = cost.covariates is None or len(named) < len(cost._covariate_names())
+    covariates = cost.traits(len(chosen)).covariates
+    named = [name for name in covariates if isinstance(name, str)]
+    by_place = len(named) < len(covariates)
     if by_place and not ordered and len(chosen.keys() - named) > 1:
         raise ValueError(
             f"the cost {cost.name!r} cannot tell which of {list(chosen)} is the response; list "
@@ -70,7 +70,7 @@ def with_covariates(
     return chosen | added
 
 
-def labelled(array: Any, dim: Hashable) -> xr.DataArray:
+def labelled(array: object, dim: Hashable) -> xr.DataArray:
     """One plain series, as `detect` takes it."""
     values, names, times = as_series(array)
     coords = {} if times is None else {dim: times}

@@ -21,11 +21,15 @@ class Frontier:
     BYTES_PER_EDGE = 3 * 8 + forest.NODE.itemsize * 2 // LEAF
 
     def __init__(self, problem: Problem, penalty: float) -> None:
-        cost, signal = problem.cost, problem.signal
-        self.buffers, self._pace = Buffers(signal.workspace), problem.pace()
-        lag = cost._lag(signal.channels)
-        rising = cost._prunable and cost._never_negative and problem.length_prior is None
-        self.rules = Rules(float(penalty), problem.min_size, lag, cost._prunable, rising)
+        traits = problem.traits
+        self.buffers, self._pace = Buffers(problem.signal.workspace), problem.pace()
+        self.rules = Rules(
+            penalty=float(penalty),
+            min_size=problem.min_size,
+            lag=max(traits.pruning_lag, traits.min_size),
+            prune=bool(traits.prunable),
+            rising=bool(traits.prunable and traits.non_negative and problem.length_prior is None),
+        )
         self._length_prior = problem.length_prior
         self.state = State(
             entry=np.zeros(1),

@@ -41,7 +41,7 @@ def descent(search: Search, problem: Problem, shares: int) -> Iterator[Partition
     `shares` of what is left to gain.
     """
     yield (found := problem.unbroken())
-    finest = None if problem.cost._unit_power else search._with_penalty(problem, 0.0)
+    finest = None if problem.traits.scale_power else search._with_penalty(problem, 0.0)
     penalty = float("inf")
     for _ in range(_DESCENTS):
         penalty = min(penalty / 4, (found.cost - (finest.cost if finest else 0)) / shares)

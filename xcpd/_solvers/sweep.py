@@ -4,10 +4,10 @@ import numpy as np
 
 from xcpd._core.pace import Pace
 from xcpd._core.signal import Piece
+from xcpd._core.sums import start_sums
 from xcpd._core.types import Floats, Ints
 from xcpd._solvers.forest import LEAF
 from xcpd._solvers.frontier import Frontier
-from xcpd.costs._base import RunningCost
 from xcpd.searches._base import Partition, Problem, appraise
 
 
@@ -19,8 +19,8 @@ class Sweep:
     """
 
     def __init__(self, problem: Problem, frontier: Frontier) -> None:
-        assert isinstance(problem.cost, RunningCost)
-        self.sums = problem.cost._sums(problem.reference or problem.signal)
+        reference = problem.reference or problem.signal
+        self.sums = start_sums(problem.cost.sums(reference), reference)
         self._frontier = frontier
         self._lead = problem.lead
         self._remaining = problem.signal.length + 1  # at most so many more edges

@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from xcpd._core import arguments
 from xcpd._core.method import set_fields
 from xcpd._core.signal import Piece, Signal
+from xcpd._core.traits import Traits
 from xcpd.costs._regression import Regression
 
 
@@ -40,18 +41,17 @@ class AR(Regression):
             self, order=arguments.integer("order", self.order, 1), intercept=bool(self.intercept)
         )
 
-    @property
-    def _ignores_offsets(self) -> bool:
-        return self.intercept
+    def traits(self, channels: int) -> Traits:
+        # Each channel is fitted to its own lags, not to covariates that all have in common.
+        return replace(super().traits(channels), lags=self.order, regression=False)
 
-    @property
-    def _history(self) -> int:
-        return self.order
+    def _has_intercept(self) -> bool:
+        return self.intercept
 
     def _regressors(self, channel: int) -> range:
         return range(channel * self.order, (channel + 1) * self.order)
 
-    def _embed(self, signal: Signal) -> Signal:
+    def transform(self, signal: Signal) -> Signal:
         def pieces() -> Iterator[Piece]:
             past = np.empty((0, signal.channels))
             for piece in signal:

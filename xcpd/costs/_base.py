@@ -1,207 +1,145 @@
-"""What a cost must supply.
+"""The contract of a cost."""
 
-A signal reaches a search in three steps. `_bound` and `_on` fit the settings to the channels.
-`_embed` turns the samples into what the cost is a function of. `_prepare` builds a table, whose
-kernel evaluates any segment.
-"""
-
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Protocol, Self
+from typing import Self
 
 import numpy as np
 
 from xcpd._core.errors import SeriesError
-from xcpd._core.method import Method
+from xcpd._core.method import Method, refuse_unreachable
+from xcpd._core.prepared import Prepared, edges_of
 from xcpd._core.running_sums import RunningSums
 from xcpd._core.signal import Piece, Signal
-from xcpd._core.tables import Table
+from xcpd._core.sums import Sums, start_sums
+from xcpd._core.traits import Resources, Traits
 from xcpd._core.types import Bools, Floats, Ints
 from xcpd._core.workspace import Buffers
+from xcpd.costs import _functions
 
-Names = Sequence[tuple[Hashable, ...]]
-"""For each channel of the input, the names that it answers to."""
-
-
-class Prepared(NamedTuple):
-    """A signal, ready for a search.
-
-    An edge is a place where a segment may start or stop. The first edge precedes the signal and
-    the last follows it. Kernels and searches work with the edges' numbers.
-    """
-
-    table: Table
-    rows: Ints
-    """How many rows of the signal precede each edge."""
-    positions: Ints
-    """Each edge's position in the input."""
-    constant: float = 0.0
-    """The part of the total cost that is the same for all partitions, and the kernel omits."""
-    rounding: float = 0.0
-    """How far rounding may move the cost of a segment that fits well."""
+_SECONDS_PER_PARAMETER = 1e-8  # the order of magnitude of one evaluation by a compiled table
+_BYTES_PER_SUM = 16  # a pair of floats
+EDGE_BYTES = 16
+"""An edge's entries in `Prepared.rows` and `Prepared.positions`."""
 
 
-def edges_of(piece: Piece) -> tuple[Ints, Ints]:
-    """`Prepared.rows` and `Prepared.positions`, for a signal in one piece."""
-    edges = piece.edges(first=True)
-    return np.append(edges, len(piece.starts)), np.append(piece.starts[edges], -1)
+class Cost(Method):
+    """The base class of costs. A subclass needs only `evaluate`.
 
-
-class Speed(NamedTuple):
-    """Roughly, in seconds, to warn of a job that would take hours."""
-
-    evaluation: float
-    sweep: float = 0.0
-    """What one pass over the series takes beside its evaluations."""
-    alternative: str = ""
-
-
-@dataclass(frozen=True)
-class Cost(Method, ABC):
-    """The base class of costs, for annotations and ``isinstance``. See `Custom` for your own.
+    It can do better by declaring `traits`, and by defining `sums` or `tabulate` in place of
+    `evaluate`. For each job the engine calls `bind`. For each series it then calls `select` if a
+    channel has no values, `transform`, and one of `sums`, `tabulate` and `evaluate`.
 
     Examples
     --------
-    >>> isinstance(xcpd.costs.L2(), xcpd.costs.Cost)
-    True
+    >>> class Range(xcpd.costs.Cost):
+    ...     def evaluate(self, segment):
+    ...         return len(segment) * np.ptp(segment)
+    >>> xcpd.detect([0, 1, 0, 7, 8, 7], cost=Range(), penalty=3).breakpoints
+    array([3])
     """
 
-    _unit_power: ClassVar[int] = 0
-    """Multiplying a channel by c multiplies its share of a gain by c to this power; else 0."""
-    _gain_unit: ClassVar[float | None] = None
-    """A chance gain in the model's own noise is this times a χ². None if it must be measured."""
-    _never_negative: ClassVar[bool] = True
-    """Whether the kernel is at least 0, which spares a search most of its bounds."""
-    _minds_outliers: ClassVar[bool] = False
-    """Whether one outlier can gain more than any penalty, and may be clipped without harm."""
-    _takes_weights: ClassVar[bool] = False
-    _takes_times: ClassVar[bool] = False
-    _takes_scale: ClassVar[bool] = True
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        refuse_unreachable(cls, Cost, "evaluate", "sums", "tabulate")
 
-    @property
-    def _prunable(self) -> bool:
-        """Whether cutting a segment, however short its parts, never raises the cost."""
-        return True
+    def evaluate(self, segment: Floats) -> float:
+        """Return the cost of a read-only ``(samples, channels)`` array, as a finite number."""
+        raise NotImplementedError(
+            f"the cost {self.name!r} does not define evaluate. A cost of your own must define it, "
+            "or tabulate, or sums together with Traits.running_sums. For the cost of one segment, "
+            "use xcpd.detect(segment, cost=..., n_breakpoints=0).cost"
+        )
 
-    @property
-    def _ignores_offsets(self) -> bool:
-        return True
+    def traits(self, channels: int) -> Traits:
+        """Say what may be assumed of this cost on so many channels."""
+        return Traits(parameters=channels)
 
-    @property
-    def _history(self) -> int:
-        """How many rows `_embed` uses up at the start."""
-        return 0
-
-    def _bound(self, names: Names) -> Self:
-        """Check the settings against the input's channels, and turn names into numbers."""
-        return self
-
-    def _covariate_names(self) -> tuple[Hashable, ...]:
-        """The channels that are covariates, not segmented. They are numbers once bound."""
-        return ()
-
-    def _on(self, live: Bools) -> Self:
-        """The settings for a series in which only these channels have values."""
-        return self
-
-    def _embed(self, signal: Signal) -> Signal:
+    def transform(self, signal: Signal) -> Signal:
+        """Turn the samples into what the cost is a function of, such as ranks or logarithms."""
         return signal
 
-    def _embedded_channels(self, channels: int) -> int:
-        return channels
+    def sums(self, signal: Signal) -> Sums:
+        """Say which running sums of the transformed signal give the cost of any segment.
 
-    def _min_size(self, channels: int) -> int:
-        """The fewest samples on which the cost means anything."""
-        return 1
-
-    def _lag(self, channels: int) -> int:
-        """The fewest samples on which the cost gives a bound worth evaluating."""
-        return 1
-
-    def _tail(self, channels: int) -> float:
-        """How many times slower than a χ²'s the chance gains of its shortest segments thin out."""
-        return 1.0
-
-    def _residuals(self, piece: Piece, rows: Ints) -> Floats:
-        """What a least-squares fit to each segment leaves."""
-        starts = np.concatenate([[0], rows])
-        lengths = np.diff(starts, append=len(piece.values))
-        values = piece.values - np.repeat(piece.values[starts], lengths, axis=0)
-        means = np.add.reduceat(values, starts) / lengths[:, None]
-        return values - np.repeat(means, lengths, axis=0)
-
-    def _speed(self, length: int, channels: int) -> Speed:
-        return Speed(1e-8 * self._parameters(channels))
-
-    @abstractmethod
-    def _parameters(self, channels: int) -> int:
-        """How many parameters one segment has."""
-
-    @abstractmethod
-    def _table_bytes(self, length: int, edges: int, channels: int) -> int:
-        """The memory that preparing a signal takes."""
-
-    @abstractmethod
-    def _prepare(self, signal: Signal, reference: Signal) -> Prepared:
-        """Build the table of a signal, which is `reference` or some of its rows.
-
-        Whatever the cost learns from the data, such as a bandwidth, comes from `reference`.
+        It is called only if `Traits.running_sums` is set. A segment then takes constant time, and a
+        search needs only a piece of the series in memory at once.
         """
+        raise NotImplementedError(f"the cost {self.name!r} declares running sums, but has no sums")
+
+    def tabulate(self, signal: Signal, reference: Signal) -> Prepared:
+        """Build the table from which a compiled search evaluates any segment of `signal`.
+
+        `signal` is `reference`, or some of its rows. Whatever the cost learns from the data, such
+        as a bandwidth, must come from `reference`. By default the table is made from `sums`, or
+        else it calls `evaluate`.
+        """
+        if self.traits(signal.channels).running_sums:
+            return _tabulate_sums(start_sums(self.sums(reference), reference), signal)
+        piece = signal.whole()
+        rows, positions = edges_of(piece)
+        table = _functions.table_of_segments(self.evaluate, piece.values, rows)
+        return Prepared(table, rows, positions)
+
+    def resources(self, length: int, edges: int, channels: int) -> Resources:
+        """Estimate the memory and the time for a transformed signal of this size."""
+        traits = self.traits(channels)
+        compiled_seconds = _SECONDS_PER_PARAMETER * traits.parameters
+        if traits.running_sums:
+            line_bytes = _BYTES_PER_SUM * (1 + traits.running_sums) + EDGE_BYTES
+            return Resources(table_bytes=edges * line_bytes, evaluation_seconds=compiled_seconds)
+        table_bytes = _functions.BYTES_PER_VALUE * length * channels + EDGE_BYTES * edges
+        if type(self).tabulate is not Cost.tabulate:
+            return Resources(table_bytes=table_bytes, evaluation_seconds=compiled_seconds)
+        return Resources(
+            table_bytes=table_bytes,
+            evaluation_seconds=_functions.call_seconds(self.evaluate, length * channels),
+            alternative="a cost that declares Traits(prunable=True) and defines sums",
+        )
+
+    def bind(self, names: Sequence[tuple[Hashable, ...]]) -> Self:
+        """Check the settings against the input, and turn the names of channels into numbers.
+
+        `names` holds, for each channel of the input, the names that it answers to.
+        """
+        return self
+
+    def select(self, live: Bools) -> Self:
+        """Return the cost for a series in which only the `live` channels have values.
+
+        The others are dropped from the signal. By default that makes the series invalid, unless
+        the cost declares `Traits.takes_any_channels`.
+        """
+        if not (live.all() or self.traits(len(live)).takes_any_channels):
+            raise SeriesError(
+                f"channel {live.argmin()} has no values, but the cost {self.name!r} expects every "
+                "channel"
+            )
+        return self
+
+    def separated(self, signal: Signal, breakpoints: Ints | None) -> tuple["Cost", Signal]:
+        """For a cost that is not `Traits.separable`: return one that is, and its signal.
+
+        With `breakpoints`, which are rows of the signal, the common parameters are fitted to that
+        partition and then held fixed. With None, each segment gets its own copy of them. The engine
+        alternates between this method and the search.
+        """
+        raise NotImplementedError(f"the cost {self.name!r} is not separable, but has no separated")
 
 
-class Gauge(Protocol):
-    """Finds the factors of `RunningSums` from the beginning of a signal."""
-
-    def add(self, values: Floats) -> None: ...
-
-    def is_settled(self) -> bool:
-        """Whether no later value can change the cost of the values added so far."""
-
-    def factors(self) -> Floats: ...
-
-
-@dataclass(frozen=True)
-class RunningCost(Cost):
-    """A cost built on running sums, with which a search can be carried from piece to piece."""
-
-    _takes_weights = True
-
-    @property
-    def _looks_ahead(self) -> bool:
-        """Whether it must read the whole series first, which a `Stream` cannot."""
-        return False
-
-    @abstractmethod
-    def _sums(self, signal: Signal) -> RunningSums:
-        """Empty sums for this signal."""
-
-    @abstractmethod
-    def _columns(self, channels: int) -> int:
-        """How many sums there are, beside the count."""
-
-    def _gauge(self, channels: int) -> Gauge | None:
-        """For a stream, if the sums need more than the first row."""
-        return None
-
-    def _table_bytes(self, length: int, edges: int, channels: int) -> int:
-        return edges * 16 * (self._columns(channels) + 2)
-
-    def _prepare(self, signal: Signal, reference: Signal) -> Prepared:
-        sums = self._sums(reference)
-        edges = sum(int(np.count_nonzero(piece.starts >= 0)) for piece in signal) + 2
-        sums.reserve(Buffers(signal.workspace), edges)
-        for piece in signal:
-            sums.extend(piece)
-        sums.close()
-        rows, positions = sums.rows[: sums.size], sums.positions[: sums.size]
-        return Prepared(sums.table(), rows, positions, sums.constant(), sums.rounding())
+def _tabulate_sums(sums: RunningSums, signal: Signal) -> Prepared:
+    inner_edges = sum(int(np.count_nonzero(piece.starts >= 0)) for piece in signal)
+    sums.reserve(Buffers(signal.workspace), inner_edges + 2)
+    for piece in signal:
+        sums.extend(piece)
+    sums.close()
+    rows, positions = sums.rows[: sums.size], sums.positions[: sums.size]
+    return Prepared(sums.table(), rows, positions, sums.constant(), sums.rounding())
 
 
 def restricted(
     signal: Signal, cost: Cost, allowed: Callable[[Floats], Bools], needs: str
 ) -> Signal:
-    """The signal, checked as it is read."""
+    """The same signal, which refuses a value outside the cost's domain when it is read."""
 
     def check(piece: Piece, row: int) -> Piece:
         if not (fine := allowed(piece.values)).all():

@@ -8,9 +8,11 @@ import numpy as np
 
 from xcpd._core import arguments
 from xcpd._core.method import set_fields
+from xcpd._core.prepared import Prepared, edges_of
 from xcpd._core.signal import Signal
+from xcpd._core.traits import Resources, Traits
 from xcpd._core.types import Floats, Ints
-from xcpd.costs._base import Cost, Prepared, Speed, edges_of
+from xcpd.costs._base import Cost
 
 
 class ExactTable(NamedTuple):
@@ -102,23 +104,29 @@ class ECDF(Cost):
         if self.quantiles is not None:
             set_fields(self, quantiles=arguments.integer("quantiles", self.quantiles, 1))
 
-    def _parameters(self, channels: int) -> int:
-        return 2 * channels  # a chance gain is spread about as widely as a χ² with so many
-
-    def _lag(self, channels: int) -> int:
-        return 4
-
-    def _speed(self, length: int, channels: int) -> Speed:
-        if self.quantiles is not None:
-            return Speed(3e-9 * channels * self.quantiles)
-        return Speed(4e-9 * channels * length, alternative="xcpd.costs.ECDF(quantiles=40)")
-
-    def _table_bytes(self, length: int, edges: int, channels: int) -> int:
-        return 64 * length + 8 * channels * (
-            self.quantiles * edges if self.quantiles else 4 * length
+    def traits(self, channels: int) -> Traits:
+        return Traits(
+            parameters=2 * channels,  # a chance gain is spread about as widely as a χ² with so many
+            shift_invariant=True,
+            prunable=True,
+            non_negative=True,
+            pruning_lag=4,
+            takes_any_channels=True,
         )
 
-    def _prepare(self, signal: Signal, reference: Signal) -> Prepared:
+    def resources(self, length: int, edges: int, channels: int) -> Resources:
+        if self.quantiles is not None:
+            return Resources(
+                table_bytes=64 * length + 8 * channels * self.quantiles * edges,
+                evaluation_seconds=3e-9 * channels * self.quantiles,
+            )
+        return Resources(
+            table_bytes=64 * length + 32 * channels * length,
+            evaluation_seconds=4e-9 * channels * length,
+            alternative="xcpd.costs.ECDF(quantiles=40)",
+        )
+
+    def tabulate(self, signal: Signal, reference: Signal) -> Prepared:
         piece, ordered = signal.whole(), np.sort(reference.whole().values, axis=0).T
         rows, positions = edges_of(piece)
         halves = np.arange(1, 2 * signal.length + 1) / 2

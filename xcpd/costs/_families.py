@@ -3,19 +3,21 @@
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from xcpd._core.errors import SeriesError
 from xcpd._core.failure import finite
 from xcpd._core.jit import compile_function, inline, named_apart
-from xcpd._core.running_sums import COUNT, SUMS, Layout, RunningSums, between
+from xcpd._core.running_sums import COUNT, SUMS, between
 from xcpd._core.signal import Signal
-from xcpd._core.tables import Table
+from xcpd._core.sums import Sums
+from xcpd._core.tables import MOST_TABLE_CLASSES, Table
+from xcpd._core.traits import Traits
 from xcpd._core.types import Floats
-from xcpd.costs._base import RunningCost, restricted
+from xcpd.costs._base import Cost, restricted
 
 
 def _kernel_of(loss: Callable[[float], float]) -> Callable[[Any, int, int], float]:
@@ -61,30 +63,20 @@ class BernoulliTable(_Sums):
     kernel = _kernel_of(entropy)
 
 
-def plain_sums(table_class: Callable[..., Table], channels: int, *extras: Any) -> RunningSums:
-    layout = Layout(np.zeros(channels), np.ones(channels), np.empty((0, 3), np.int64))
-    return RunningSums(table_class, layout, extras=extras)
-
-
 @dataclass(frozen=True)
-class MeanLikelihood(RunningCost):
-    _gain_unit = 0.5  # these are negative log-likelihoods, not deviances
-    _takes_scale = False
-    _never_negative = False
-    _table_class: ClassVar[Callable[..., Table]]
+class MeanLikelihood(Cost):
+    """A negative log-likelihood whose sufficient statistic is the sum of each channel."""
 
-    @property
-    def _ignores_offsets(self) -> bool:
-        return False
-
-    def _parameters(self, channels: int) -> int:
-        return channels
-
-    def _columns(self, channels: int) -> int:
-        return channels
-
-    def _sums(self, signal: Signal) -> RunningSums:
-        return plain_sums(self._table_class, signal.channels)
+    def traits(self, channels: int) -> Traits:
+        return Traits(
+            parameters=channels,
+            prunable=True,
+            null_gain=0.5,
+            takes_weights=True,
+            takes_scale=False,
+            takes_any_channels=True,
+            running_sums=channels,
+        )
 
 
 @dataclass(frozen=True)
@@ -98,10 +90,14 @@ class Poisson(MeanLikelihood):
     """
 
     name = "poisson"
-    _minds_outliers = True
-    _table_class = PoissonTable
 
-    def _embed(self, signal: Signal) -> Signal:
+    def traits(self, channels: int) -> Traits:
+        return replace(super().traits(channels), outlier_sensitive=True)
+
+    def sums(self, signal: Signal) -> Sums:
+        return Sums(table=PoissonTable)
+
+    def transform(self, signal: Signal) -> Signal:
         return restricted(signal, self, lambda values: values >= 0, "values of at least 0")
 
 
@@ -116,10 +112,14 @@ class Exponential(MeanLikelihood):
     """
 
     name = "exponential"
-    _minds_outliers = True
-    _table_class = ExponentialTable
 
-    def _embed(self, signal: Signal) -> Signal:
+    def traits(self, channels: int) -> Traits:
+        return replace(super().traits(channels), outlier_sensitive=True)
+
+    def sums(self, signal: Signal) -> Sums:
+        return Sums(table=ExponentialTable)
+
+    def transform(self, signal: Signal) -> Signal:
         return restricted(signal, self, lambda values: values > 0, "values above 0")
 
 
@@ -134,10 +134,14 @@ class Bernoulli(MeanLikelihood):
     """
 
     name = "bernoulli"
-    _never_negative = True
-    _table_class = BernoulliTable
 
-    def _embed(self, signal: Signal) -> Signal:
+    def traits(self, channels: int) -> Traits:
+        return replace(super().traits(channels), non_negative=True)
+
+    def sums(self, signal: Signal) -> Sums:
+        return Sums(table=BernoulliTable)
+
+    def transform(self, signal: Signal) -> Signal:
         return restricted(signal, self, lambda v: (v >= 0) & (v <= 1), "values from 0 to 1")
 
 
@@ -171,7 +175,7 @@ class Family(MeanLikelihood):
         if not (callable(self.loss) and callable(self.statistic or abs)):
             raise TypeError("loss and statistic must be functions")
 
-    def _embed(self, signal: Signal) -> Signal:
+    def transform(self, signal: Signal) -> Signal:
         return signal if self.statistic is None else signal.mapped(self._statistic_of)
 
     def _statistic_of(self, values: Floats) -> Floats:
@@ -184,15 +188,15 @@ class Family(MeanLikelihood):
             raise SeriesError(f"the statistic of {values[~np.isfinite(result)][0]:g} is not finite")
         return result
 
-    def _sums(self, signal: Signal) -> RunningSums:
-        return plain_sums(functools.partial(_family_table, self.loss), signal.channels)
+    def sums(self, signal: Signal) -> Sums:
+        return Sums(table=functools.partial(_family_table, self.loss))
 
 
 def _family_table(loss: Callable[[float], float], high: Floats, low: Floats) -> Table:
     return _family_class(loss)(high, low)
 
 
-@functools.lru_cache(maxsize=32)
+@functools.lru_cache(maxsize=MOST_TABLE_CLASSES)
 def _family_class(loss: Callable[[float], float]) -> Any:
     class FamilyTable(_Sums):
         kernel = _kernel_of(compile_function(loss, "the family's loss", 0.5))

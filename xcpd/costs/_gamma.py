@@ -1,5 +1,6 @@
 """Changes in the scale or the shape of positive values."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,11 +10,12 @@ import numpy as np
 from xcpd._core import arguments
 from xcpd._core.jit import subroutine
 from xcpd._core.method import set_fields
-from xcpd._core.running_sums import COUNT, SUMS, RunningSums, between
+from xcpd._core.running_sums import COUNT, SUMS, between
 from xcpd._core.signal import Signal
+from xcpd._core.sums import Sums
+from xcpd._core.traits import Traits
 from xcpd._core.types import Floats
-from xcpd.costs._base import RunningCost, restricted
-from xcpd.costs._families import plain_sums
+from xcpd.costs._base import Cost, restricted
 from xcpd.costs._gaussian import Ridges
 
 
@@ -60,7 +62,7 @@ def _best_shape(spread: float) -> float:
 
 
 @dataclass(frozen=True)
-class Gamma(RunningCost):
+class Gamma(Cost):
     """The negative log-likelihood of a gamma distribution for each channel.
 
     Parameters
@@ -76,45 +78,37 @@ class Gamma(RunningCost):
     """
 
     name = "gamma"
-    _gain_unit = 0.5
-    _takes_scale = False
-    _never_negative = False
-    _minds_outliers = True
     shape: float | None = None
 
     def __post_init__(self) -> None:
         if self.shape is not None:
             set_fields(self, shape=arguments.number("shape", self.shape, 0, above=True))
 
-    @property
-    def _ignores_offsets(self) -> bool:
-        return False
+    def traits(self, channels: int) -> Traits:
+        fits_shape = self.shape is None
+        return Traits(
+            parameters=2 * channels if fits_shape else channels,
+            min_size=2 if fits_shape else 1,
+            prunable=True,
+            pruning_lag=8 if fits_shape else 1,
+            null_gain=0.5,
+            outlier_sensitive=True,
+            takes_weights=True,
+            takes_scale=False,
+            takes_any_channels=True,
+            running_sums=2 * channels,
+            looks_ahead=fits_shape,
+        )
 
-    @property
-    def _looks_ahead(self) -> bool:
-        return self.shape is None
-
-    def _embed(self, signal: Signal) -> Signal:
+    def transform(self, signal: Signal) -> Signal:
         return restricted(signal, self, lambda values: values > 0, "values above 0").edited(
             lambda piece, _: piece._replace(covariates=np.log(piece.values))
         )
 
-    def _min_size(self, channels: int) -> int:
-        return 1 if self.shape else 2
-
-    def _lag(self, channels: int) -> int:
-        return 1 if self.shape else 8
-
-    def _parameters(self, channels: int) -> int:
-        return channels if self.shape else 2 * channels
-
-    def _columns(self, channels: int) -> int:
-        return 2 * channels
-
-    def _sums(self, signal: Signal) -> RunningSums:
+    def sums(self, signal: Signal) -> Sums:
         ridges = np.zeros(signal.channels)
         if self.shape is None:
             # The spread is about half the variance of the logarithms, so it gets half their ridge.
             logarithms = signal.edited(lambda piece, _: piece._replace(values=piece.covariates))
             ridges = np.clip(Ridges.of(logarithms) ** -2 / 2, 1e-10, 1)
-        return plain_sums(GammaTable, 2 * signal.channels, ridges, self.shape or 0.0)
+        return Sums(table=functools.partial(GammaTable, ridges=ridges, shape=self.shape or 0.0))

@@ -4,20 +4,22 @@ The ridge is added to each variance, never used as a clamp, so that cutting a se
 cannot raise its cost. Samples are divided by its root, which makes it 1 in every kernel.
 """
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from xcpd._core import arguments
 from xcpd._core.jit import kernel
 from xcpd._core.method import set_fields
-from xcpd._core.running_sums import SUMS, Layout, RunningSums
+from xcpd._core.running_sums import SUMS
 from xcpd._core.signal import Signal
+from xcpd._core.sums import Sums
 from xcpd._core.tables import Table
+from xcpd._core.traits import Traits
 from xcpd._core.types import Floats, Ints
-from xcpd.costs._base import RunningCost
+from xcpd.costs._base import Cost
 
 # The default ridge comes from a channel's first levels, not from the whole, so that data which
 # arrive in pieces can have the same answer.
@@ -25,36 +27,46 @@ _LEVELS = 256
 
 
 @dataclass(frozen=True)
-class GaussianCost(RunningCost):
-    _gain_unit = 1.0
-    _minds_outliers = True
+class GaussianCost(Cost):
     ridge: float | None = None
 
     def __post_init__(self) -> None:
         if self.ridge is not None:
             set_fields(self, ridge=arguments.number("ridge", self.ridge, 0, above=True))
 
-    def _tail(self, channels: int) -> float:
-        return self._min_size(channels) / 2
+    def _gaussian_traits(self, channels: int, parameters: int, min_size: int) -> Traits:
+        return Traits(
+            parameters=parameters,
+            min_size=min_size,
+            shift_invariant=True,
+            prunable=True,
+            non_negative=True,
+            pruning_lag=4 * min_size,
+            null_gain=1.0,
+            tail=min_size / 2,
+            outlier_sensitive=True,
+            takes_weights=True,
+            takes_any_channels=True,
+            running_sums=parameters,
+            gauge=functools.partial(Ridges, channels) if self.ridge is None else None,
+        )
 
-    def _columns(self, channels: int) -> int:
-        return self._parameters(channels)
-
-    def _gauge(self, channels: int) -> "Ridges | None":
-        return Ridges(channels) if self.ridge is None else None
-
-    def _sums_of(
+    def _gaussian_sums(
         self,
         signal: Signal,
-        table_class: Callable[..., Table],
+        table: Callable[[Floats, Floats], Table],
         pairs: list[tuple[int, int]],
-        *extras: Any,
-    ) -> RunningSums:
+    ) -> Sums:
+        """The sums of each channel, and of the products of these pairs of channels."""
         d = signal.channels
         factors = Ridges.of(signal) if self.ridge is None else np.full(d, self.ridge**-0.5)
-        products = np.array([(i, j, SUMS + d + k) for k, (i, j) in enumerate(pairs)], np.int64)
-        layout = Layout(signal.first_row(), factors, products)
-        return RunningSums(table_class, layout, d - 2 * float(np.log(factors).sum()), extras)
+        return Sums(
+            table=table,
+            centred=True,
+            factors=factors,
+            products=np.array([(i, j, SUMS + d + k) for k, (i, j) in enumerate(pairs)], np.int64),
+            constant_per_row=d - 2 * float(np.log(factors).sum()),
+        )
 
 
 class Ridges:

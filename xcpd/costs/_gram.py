@@ -15,13 +15,14 @@ import numpy as np
 
 from xcpd._core.failure import finite
 from xcpd._core.jit import compile_function, inline, named_apart, subroutine
+from xcpd._core.tables import MOST_TABLE_CLASSES
 from xcpd._core.types import Floats, Ints
 
 GAUSSIAN, POLYNOMIAL, CHI2 = range(3)
 _LOW, _HIGH, _SUMMED = range(3)  # the window, and the first row for which `within` is current
 
 
-class Window(NamedTuple):
+class GramWindow(NamedTuple):
     rows: Ints
     channels: Floats
     """``(channels, rows)``."""
@@ -128,12 +129,12 @@ def _decay(x: float) -> float:
     return series * power.view(np.float64)
 
 
-class GramTable(Window):
+class GramTable(GramWindow):
     kernel = _kernel_of(_built_in)
     focus = _focus
 
 
-@functools.lru_cache(maxsize=32)
+@functools.lru_cache(maxsize=MOST_TABLE_CLASSES)
 def table_around(function: Callable[[Floats, Floats], float], channels: int) -> tuple[Any, Any]:
     """The table class for a user's kernel, and that kernel compiled."""
     example = np.ones((channels, 2))[:, 0]
@@ -145,7 +146,7 @@ def table_around(function: Callable[[Floats, Floats], float], channels: int) -> 
             product = compiled(table.channels[:, i], table.channels[:, row])
             table.line[i] = table.norms[i] + table.norms[row] - 2 * finite(product)
 
-    class UserGramTable(Window):
+    class UserGramTable(GramWindow):
         kernel = _kernel_of(distances)
         focus = _focus
 

@@ -1,20 +1,22 @@
 """Changes of distribution, as changes of mean in a kernel's feature space."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Literal, Self
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from xcpd._core import arguments
 from xcpd._core.linear_algebra import project, root
 from xcpd._core.method import set_fields
+from xcpd._core.prepared import Prepared, edges_of
 from xcpd._core.signal import Signal
-from xcpd._core.types import Bools, Floats
+from xcpd._core.sums import Sums
+from xcpd._core.traits import Resources, Traits
+from xcpd._core.types import Floats
 from xcpd.costs import _gram
-from xcpd.costs._base import Cost, Names, Prepared, Speed, edges_of, restricted
-from xcpd.costs._l2 import MeanShift
-from xcpd.costs._mahalanobis import require_all
+from xcpd.costs._base import EDGE_BYTES, Cost, restricted
+from xcpd.costs._l2 import L2, MeanShift
 
 _KINDS = {"gaussian": _gram.GAUSSIAN, "polynomial": _gram.POLYNOMIAL, "chi2": _gram.CHI2}
 _BANDWIDTH_ROWS = 1000
@@ -74,34 +76,62 @@ class Kernel(Cost):
         )
 
     @property
-    def _ignores_offsets(self) -> bool:
-        return self.kernel in ("gaussian", "linear")
+    def _is_explicit(self) -> bool:
+        """Whether it has finitely many features, on which it is the cost `l2`."""
+        return self.approximation is not None or self.kernel == "linear"
 
-    def _bound(self, names: Names) -> Self:
-        explicit = self.approximation is not None or self.kernel == "linear"
-        return ExplicitKernel(self) if explicit else self  # type: ignore[return-value]
+    def traits(self, channels: int) -> Traits:
+        exact = Traits(
+            parameters=channels + 1,  # a chance gain is spread about as widely as a χ² with so many
+            shift_invariant=self.kernel in ("gaussian", "linear"),
+            prunable=True,
+            non_negative=True,
+            takes_any_channels=not callable(self.kernel),
+        )
+        if not self._is_explicit:
+            return exact
+        explicit = replace(
+            exact, squares="transformed", takes_weights=True, running_sums=channels + 1
+        )
+        if self.kernel == "linear":
+            return replace(explicit, parameters=channels)
+        return replace(
+            explicit,
+            # Few directions of a kernel's space carry most of a chance gain.
+            parameters=min(channels, 4),
+            transformed_channels=self.n_features,
+            looks_ahead=self.approximation == "nystroem" or self.gamma is None,
+        )
 
-    def _on(self, live: Bools) -> Self:
-        if callable(self.kernel):
-            require_all(live, "the kernel")
-        return self
-
-    def _embed(self, signal: Signal) -> Signal:
-        if self.kernel != "chi2":
+    def transform(self, signal: Signal) -> Signal:
+        if self.kernel == "chi2":
+            signal = restricted(signal, self, lambda values: values >= 0, "values of at least 0")
+        if self.approximation is None or self.kernel == "linear":
             return signal
-        return restricted(signal, self, lambda values: values >= 0, "values of at least 0")
+        if self.approximation == "nystroem":
+            return self._nystroem_features(signal, self._gamma(signal))
+        return self._fourier_features(signal, self._gamma(signal))
 
-    def _parameters(self, channels: int) -> int:
-        return channels + 1  # a chance gain is spread about as widely as a χ² with so many
+    def sums(self, signal: Signal) -> Sums:
+        return L2().sums(signal)
 
-    def _speed(self, length: int, channels: int) -> Speed:
-        alternative = f"xcpd.costs.{type(self).__name__}(approximation='nystroem')"
-        return Speed(1e-8, (4 + channels) * 1e-9 * length**2 / 2, alternative)
+    def resources(self, length: int, edges: int, channels: int) -> Resources:
+        if self._is_explicit:
+            return Resources(
+                table_bytes=L2().resources(length, edges, channels).table_bytes,
+                evaluation_seconds=1e-8 * self.traits(channels).parameters,
+            )
+        bandwidth_bytes = 24 * min(length, _BANDWIDTH_ROWS) ** 2
+        return Resources(
+            table_bytes=8 * length * (2 * channels + 4) + EDGE_BYTES * edges + bandwidth_bytes,
+            evaluation_seconds=1e-8,
+            pass_seconds=(4 + channels) * 1e-9 * length**2 / 2,
+            alternative=f"xcpd.costs.{type(self).__name__}(approximation='nystroem')",
+        )
 
-    def _table_bytes(self, length: int, edges: int, channels: int) -> int:
-        return 8 * length * (2 * channels + 4) + 16 * edges + 24 * min(length, _BANDWIDTH_ROWS) ** 2
-
-    def _prepare(self, signal: Signal, reference: Signal) -> Prepared:
+    def tabulate(self, signal: Signal, reference: Signal) -> Prepared:
+        if self._is_explicit:
+            return super().tabulate(signal, reference)
         piece = signal.whole()
         rows, positions = edges_of(piece)
         gamma, table_class, norms = self._gamma(reference), _gram.GramTable, np.ones(signal.length)
@@ -114,6 +144,25 @@ class Kernel(Cost):
         kind = 0 if callable(self.kernel) else _KINDS[self.kernel]
         table = table_class.over(rows, piece.values, norms, kind, gamma, self.offset, self.degree)
         return Prepared(table, rows, positions, 0.0, 2.0**-50 * float(norms.max()))
+
+    def _nystroem_features(self, signal: Signal, gamma: float) -> Signal:
+        landmarks = _spread_rows(signal, self.n_features, self.seed)
+        matrix = root(self._gram_matrix(landmarks, landmarks, gamma), inverse=True)
+        return signal.mapped(
+            lambda values: project(self._gram_matrix(values, landmarks, gamma), matrix),
+            matrix.shape[1],
+        )
+
+    def _fourier_features(self, signal: Signal, gamma: float) -> Signal:
+        pairs = self.n_features // 2
+        random = np.random.default_rng(self.seed)
+        frequencies = random.normal(0, np.sqrt(2 * gamma), (signal.channels, pairs))
+
+        def waves(values: Floats) -> Floats:
+            angles = project(values, frequencies)
+            return np.hstack([np.cos(angles), np.sin(angles)]) / np.sqrt(pairs)
+
+        return signal.scaled(np.ones(signal.channels)).mapped(waves, 2 * pairs)
 
     def _gamma(self, signal: Signal) -> float:
         if self.gamma is not None or self.kernel not in ("gaussian", "chi2"):
@@ -164,56 +213,6 @@ class RBF(Kernel):
         super().__init__("gaussian", gamma, 2, 1.0, approximation, n_features, seed)
 
 
-@dataclass(frozen=True)
-class ExplicitKernel(MeanShift):
-    """What a `Kernel` with finitely many features becomes, so that it has running sums."""
-
-    name = "kernel"
-    settings: Kernel = field(default_factory=Kernel)
-
-    @property
-    def _ignores_offsets(self) -> bool:
-        return self.settings._ignores_offsets
-
-    @property
-    def _looks_ahead(self) -> bool:
-        fixed = self.settings.approximation == "fourier" and self.settings.gamma is not None
-        return not (fixed or self.settings.kernel == "linear")
-
-    def _on(self, live: Bools) -> Self:
-        self.settings._on(live)
-        return self
-
-    def _embedded_channels(self, channels: int) -> int:
-        return channels if self.settings.kernel == "linear" else self.settings.n_features
-
-    def _parameters(self, channels: int) -> int:
-        # Few directions of a kernel's space carry most of a chance gain.
-        return channels if self.settings.kernel == "linear" else min(channels, 4)
-
-    def _embed(self, signal: Signal) -> Signal:
-        settings, signal = self.settings, self.settings._embed(signal)
-        if settings.kernel == "linear":
-            return signal
-        gamma = settings._gamma(signal)
-        if settings.approximation == "nystroem":
-            landmarks = _spread_rows(signal, settings.n_features, settings.seed)
-            matrix = root(settings._gram_matrix(landmarks, landmarks, gamma), inverse=True)
-            return signal.mapped(
-                lambda values: project(settings._gram_matrix(values, landmarks, gamma), matrix),
-                matrix.shape[1],
-            )
-        pairs = settings.n_features // 2
-        random = np.random.default_rng(settings.seed)
-        frequencies = random.normal(0, np.sqrt(2 * gamma), (signal.channels, pairs))
-
-        def waves(values: Floats) -> Floats:
-            angles = project(values, frequencies)
-            return np.hstack([np.cos(angles), np.sin(angles)]) / np.sqrt(pairs)
-
-        return signal.scaled(np.ones(signal.channels)).mapped(waves, 2 * pairs)
-
-
 def _spread_rows(signal: Signal, count: int, seed: int) -> Floats:
     """All rows, or one at random from each of `count` equal stretches."""
     if signal.length <= count:
@@ -234,16 +233,16 @@ class Cosine(MeanShift):
     """
 
     name = "cosine"
-    _minds_outliers = True
 
-    def _parameters(self, channels: int) -> int:
-        return max(1, channels - 1)
+    def traits(self, channels: int) -> Traits:
+        return replace(
+            super().traits(channels),
+            parameters=max(1, channels - 1),
+            shift_invariant=False,
+            outlier_sensitive=True,
+        )
 
-    @property
-    def _ignores_offsets(self) -> bool:
-        return False
-
-    def _embed(self, signal: Signal) -> Signal:
+    def transform(self, signal: Signal) -> Signal:
         def directions(values: Floats) -> Floats:
             norms = np.hypot.reduce(np.abs(values), axis=1, keepdims=True)
             return values / np.where(norms > 0, norms, 1)

@@ -11,9 +11,11 @@ import numpy as np
 
 from xcpd._core import double_double as dd
 from xcpd._core.jit import kernel
+from xcpd._core.prepared import Prepared, edges_of
 from xcpd._core.signal import Signal
+from xcpd._core.traits import Resources, Traits
 from xcpd._core.types import Floats, Ints
-from xcpd.costs._base import Cost, Prepared, Speed, edges_of
+from xcpd.costs._base import EDGE_BYTES, Cost
 
 
 class L1Table(NamedTuple):
@@ -57,18 +59,25 @@ class L1(Cost):
     """
 
     name = "l1"
-    _unit_power = 1
 
-    def _parameters(self, channels: int) -> int:
-        return channels
+    def traits(self, channels: int) -> Traits:
+        return Traits(
+            parameters=channels,
+            shift_invariant=True,
+            scale_power=1,
+            prunable=True,
+            non_negative=True,
+            takes_any_channels=True,
+        )
 
-    def _speed(self, length: int, channels: int) -> Speed:
-        return Speed(1e-8 * channels * length.bit_length())
+    def resources(self, length: int, edges: int, channels: int) -> Resources:
+        levels = length.bit_length()
+        return Resources(
+            table_bytes=length * channels * (16 * levels + 32) + EDGE_BYTES * edges,
+            evaluation_seconds=1e-8 * channels * levels,
+        )
 
-    def _table_bytes(self, length: int, edges: int, channels: int) -> int:
-        return length * channels * (16 * length.bit_length() + 32) + 16 * edges
-
-    def _prepare(self, signal: Signal, reference: Signal) -> Prepared:
+    def tabulate(self, signal: Signal, reference: Signal) -> Prepared:
         piece = signal.whole()
         values = np.ascontiguousarray((piece.values - np.median(piece.values, axis=0)).T)
         ranks = [np.unique(channel, return_inverse=True)[1].astype(np.int64) for channel in values]

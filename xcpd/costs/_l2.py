@@ -1,6 +1,7 @@
 """Changes in the mean."""
 
-from dataclasses import dataclass
+import functools
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,11 +9,13 @@ import numpy as np
 from xcpd._core import lanes
 from xcpd._core.jit import inline, natural, rarely, specialised, width_of
 from xcpd._core.lanes import Lanes, get, where
-from xcpd._core.running_sums import COUNT, SUMS, Layout, RunningSums, is_accurate, precise_scatter
+from xcpd._core.running_sums import COUNT, SUMS, is_accurate, precise_scatter
 from xcpd._core.signal import Signal
+from xcpd._core.sums import Sums
 from xcpd._core.tables import segment_cost
+from xcpd._core.traits import Traits
 from xcpd._core.types import Floats
-from xcpd.costs._base import RunningCost
+from xcpd.costs._base import Cost
 
 
 class L2Table(NamedTuple):
@@ -113,21 +116,30 @@ def _square(before: Floats, after: Floats, j: int) -> Any:
 
 
 @dataclass(frozen=True)
-class MeanShift(RunningCost):
-    """The sum of squares about the mean, of the signal as `_embed` gives it."""
+class MeanShift(Cost):
+    """The sum of squares about the mean, of the signal as `transform` gives it."""
 
-    def _parameters(self, channels: int) -> int:
-        return channels
+    def traits(self, channels: int) -> Traits:
+        return Traits(
+            parameters=channels,
+            shift_invariant=True,
+            squares="transformed",
+            prunable=True,
+            non_negative=True,
+            takes_weights=True,
+            takes_any_channels=True,
+            running_sums=channels + 1,
+        )
 
-    def _columns(self, channels: int) -> int:
-        return channels + 1
-
-    def _sums(self, signal: Signal) -> RunningSums:
-        d, head = signal.channels, signal.head()
-        products = np.array([(j, j, SUMS + d) for j in range(d)], np.int64)
-        layout = Layout(head.values[0].copy(), np.ones(d), products)
-        extras = -1.0 if head.weights.size else 1.0, width_of(d), *lanes.lines(d + 4)
-        return RunningSums(L2Table, layout, extras=extras)
+    def sums(self, signal: Signal) -> Sums:
+        d, weighted = signal.channels, signal.head().weights.size
+        (block,) = lanes.lines(d + 4)
+        single = -1.0 if weighted else 1.0
+        return Sums(
+            table=functools.partial(L2Table, single=single, width=width_of(d), block=block),
+            centred=True,
+            products=np.array([(j, j, SUMS + d) for j in range(d)], np.int64),
+        )
 
 
 @dataclass(frozen=True)
@@ -141,6 +153,17 @@ class L2(MeanShift):
     """
 
     name = "l2"
-    _unit_power = 2
-    _gain_unit = 1.0
-    _minds_outliers = True
+
+    def traits(self, channels: int) -> Traits:
+        return _traits_of_l2(channels)
+
+
+@functools.cache  # it is asked for several times for each series, however short
+def _traits_of_l2(channels: int) -> Traits:
+    return replace(
+        MeanShift().traits(channels),
+        scale_power=2,
+        squares="samples",
+        null_gain=1.0,
+        outlier_sensitive=True,
+    )

@@ -1,16 +1,24 @@
 """Changes in a regression on other channels."""
 
-from collections.abc import Hashable, Iterable
+import itertools
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+
 from xcpd._core.arguments import as_names, nearest
 from xcpd._core.method import set_fields
-from xcpd.costs._base import Cost, Names
+from xcpd._core.signal import Piece, Signal
+from xcpd._core.traits import Traits
+from xcpd._core.types import Floats, Ints
+from xcpd.costs._base import Cost
 from xcpd.costs._regression import Regression
 
 
-def _numbers(wanted: tuple[Hashable, ...], names: Names) -> tuple[int, ...]:
+def _numbers(
+    wanted: tuple[Hashable, ...], names: Sequence[tuple[Hashable, ...]]
+) -> tuple[int, ...]:
     numbers: list[int] = []
     for name in wanted:
         if isinstance(name, int) and -len(names) <= name < len(names):
@@ -27,6 +35,8 @@ def _numbers(wanted: tuple[Hashable, ...], names: Names) -> tuple[int, ...]:
 
 @dataclass(frozen=True)
 class WithCovariates(Cost):
+    """A regression on other channels of the input."""
+
     covariates: Hashable | Iterable[Hashable] | None = None
     intercept: bool = False
 
@@ -35,14 +45,18 @@ class WithCovariates(Cost):
         if self.covariates is not None:
             set_fields(self, covariates=as_names(self.covariates))
 
-    @property
-    def _ignores_offsets(self) -> bool:
+    def _has_intercept(self) -> bool:
         return self.intercept
 
-    def _covariate_names(self) -> tuple[Hashable, ...]:
-        return () if self.covariates is None else as_names(self.covariates)
+    def _own_covariates(self) -> tuple[Hashable, ...]:
+        """Those with a coefficient in each segment, as `Traits.covariates` lists them."""
+        return (...,) if self.covariates is None else as_names(self.covariates)
 
-    def _bound(self, names: Names, taken: tuple[int, ...] = ()) -> Self:
+    def bind(self, names: Sequence[tuple[Hashable, ...]]) -> Self:
+        return self._bind_beside(names, ())
+
+    def _bind_beside(self, names: Sequence[tuple[Hashable, ...]], taken: tuple[int, ...]) -> Self:
+        """The channels that are `taken` have another role."""
         if self.covariates is None:
             numbers = tuple(j for j in range(len(names)) if j not in taken)[1:]
         else:
@@ -90,16 +104,47 @@ class Linear(WithCovariates, Regression):
         super().__post_init__()
         set_fields(self, shared=as_names(self.shared))
 
-    @property
-    def _looks_ahead(self) -> bool:
-        return bool(self.shared)
+    def traits(self, channels: int) -> Traits:
+        return replace(
+            super().traits(channels),
+            covariates=self._own_covariates() + as_names(self.shared),
+            looks_ahead=bool(self.shared),
+            separable=not self.shared,
+        )
 
-    def _covariate_names(self) -> tuple[Hashable, ...]:
-        return super()._covariate_names() + as_names(self.shared)
-
-    def _bound(self, names: Names, taken: tuple[int, ...] = ()) -> Self:
+    def bind(self, names: Sequence[tuple[Hashable, ...]]) -> Self:
         shared = _numbers(as_names(self.shared), names)
-        return replace(super()._bound(names, shared), shared=shared)
+        return replace(self._bind_beside(names, shared), shared=shared)
+
+    def separated(self, signal: Signal, breakpoints: Ints | None) -> tuple[Cost, Signal]:
+        own = self._own_covariates()
+        if breakpoints is None:
+            return replace(self, covariates=own + as_names(self.shared), shared=()), signal
+        piece, count = signal.whole(), len(own)
+        coefficients = _shared_coefficients(piece, count, self.intercept, breakpoints)
+        rest = piece._replace(
+            values=piece.values - piece.covariates[:, count:] @ coefficients,
+            covariates=piece.covariates[:, :count].copy(),
+        )
+        return replace(self, shared=()), signal.holding([rest])
 
     def _regressors(self, channel: int) -> range:
-        return range(len(super()._covariate_names()))
+        return range(len(self._own_covariates()))
+
+
+def _shared_coefficients(piece: Piece, own: int, intercept: bool, rows: Ints) -> Floats:
+    """Regress what each segment's own covariates leave of the response on what they leave of the
+    shared ones."""
+    roots = np.sqrt(piece.weights.prod(axis=1, keepdims=True))
+    regressors = (
+        np.column_stack([piece.covariates[:, :own], np.ones((len(roots), int(intercept)))]) * roots
+    )
+    left = np.column_stack([piece.covariates[:, own:], piece.values]) * roots
+    scales = np.linalg.norm(left, axis=0) + 1e-300
+    for start, stop in itertools.pairwise([0, *rows, len(left)]):
+        inputs = regressors[start:stop] / (np.linalg.norm(regressors[start:stop], axis=0) + 1e-300)
+        left[start:stop] -= inputs @ np.linalg.lstsq(inputs, left[start:stop])[0]
+    shared = piece.covariates.shape[1] - own
+    inputs = left[:, :shared] / scales[:shared]
+    inputs[:, np.linalg.norm(inputs, axis=0) < 1e-12] = 0  # the segments' own explain it
+    return np.linalg.lstsq(inputs, left[:, shared:])[0] / scales[:shared, None]

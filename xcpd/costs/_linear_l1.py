@@ -6,15 +6,17 @@ descends. This is the simplex method with long steps, so the minimum is exact.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from xcpd._core.jit import subroutine
+from xcpd._core.prepared import Prepared, edges_of
 from xcpd._core.signal import Signal
+from xcpd._core.traits import Resources, Traits
 from xcpd._core.types import Floats, Ints
-from xcpd.costs._base import Prepared, Speed, edges_of
+from xcpd.costs._base import EDGE_BYTES
 from xcpd.costs._linear import WithCovariates
 from xcpd.costs._regression import WithCoefficients
 
@@ -158,20 +160,22 @@ class LinearL1(WithCovariates, WithCoefficients):
     """
 
     name = "linear_l1"
-    _unit_power = 1
-    _takes_weights = True
+
+    def traits(self, channels: int) -> Traits:
+        return replace(super().traits(channels), scale_power=1, covariates=self._own_covariates())
 
     def _coefficients(self) -> int:
-        return len(self._covariate_names()) + self.intercept
+        return len(self._own_covariates()) + self.intercept
 
-    def _speed(self, length: int, channels: int) -> Speed:
-        seconds = 1e-8 * length * channels * self._coefficients() ** 2
-        return Speed(seconds, alternative="the cost 'linear'")
+    def resources(self, length: int, edges: int, channels: int) -> Resources:
+        coefficients = self._coefficients()
+        return Resources(
+            table_bytes=8 * length * (2 * channels + 3 * coefficients + 6) + EDGE_BYTES * edges,
+            evaluation_seconds=1e-8 * length * channels * coefficients**2,
+            alternative="the cost 'linear'",
+        )
 
-    def _table_bytes(self, length: int, edges: int, channels: int) -> int:
-        return 8 * length * (2 * channels + 3 * self._coefficients() + 6) + 16 * edges
-
-    def _prepare(self, signal: Signal, reference: Signal) -> Prepared:
+    def tabulate(self, signal: Signal, reference: Signal) -> Prepared:
         piece, length, size = signal.whole(), signal.length, self._coefficients()
         responses, regressors = piece.values, piece.covariates
         if self.intercept:

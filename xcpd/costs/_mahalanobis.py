@@ -1,6 +1,6 @@
 """Changes in the mean, under a metric."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -12,8 +12,8 @@ from xcpd._core.linear_algebra import covariance, project, root
 from xcpd._core.method import set_fields
 from xcpd._core.moments import channel_moments
 from xcpd._core.signal import Signal
+from xcpd._core.traits import Traits
 from xcpd._core.types import Bools, Floats
-from xcpd.costs._base import Names
 from xcpd.costs._l2 import MeanShift
 
 
@@ -57,28 +57,31 @@ class Mahalanobis(MeanShift):
     """
 
     name = "mahalanobis"
-    _minds_outliers = True
     metric: ArrayLike | None = None
 
     def __post_init__(self) -> None:
         if self.metric is not None:
             set_fields(self, metric=_checked(self.metric))
 
-    @property
-    def _looks_ahead(self) -> bool:
-        return self.metric is None
+    def traits(self, channels: int) -> Traits:
+        return replace(
+            super().traits(channels),
+            squares="transformed" if self.metric is None else "metric",
+            outlier_sensitive=True,
+            looks_ahead=self.metric is None,
+        )
 
-    def _bound(self, names: Names) -> Self:
+    def bind(self, names: Sequence[tuple[Hashable, ...]]) -> Self:
         if self.metric is not None and (size := len(np.array(self.metric))) != len(names):
             raise ValueError(f"the metric is {size} × {size}, but there are {len(names)} channels")
         return self
 
-    def _on(self, live: Bools) -> Self:
+    def select(self, live: Bools) -> Self:
         if self.metric is None or live.all():
             return self
         return replace(self, metric=np.array(self.metric)[np.ix_(live, live)])
 
-    def _embed(self, signal: Signal) -> Signal:
+    def transform(self, signal: Signal) -> Signal:
         return _under(self.metric, signal)
 
 
@@ -110,18 +113,15 @@ class KernelMahalanobis(MeanShift):
         if self.metric is not None:
             set_fields(self, metric=_checked(self.metric))
 
-    @property
-    def _looks_ahead(self) -> bool:
-        return self.metric is None
+    def traits(self, channels: int) -> Traits:
+        return replace(
+            super().traits(channels),
+            takes_any_channels=False,
+            transformed_channels=None if self.metric is None else len(np.array(self.metric)),
+            looks_ahead=self.metric is None,
+        )
 
-    def _on(self, live: Bools) -> Self:
-        require_all(live, "the feature map")
-        return self
-
-    def _embedded_channels(self, channels: int) -> int:
-        return channels if self.metric is None else len(np.array(self.metric))
-
-    def _embed(self, signal: Signal) -> Signal:
+    def transform(self, signal: Signal) -> Signal:
         size = self._features(signal.head().values[:1]).shape[1]
         if self.metric is not None and size != len(np.array(self.metric)):
             raise ValueError(f"the feature map gives {size} features, unlike the metric's size")
@@ -135,11 +135,3 @@ class KernelMahalanobis(MeanShift):
         if not np.isfinite(features).all():
             raise SeriesError("the feature map gave a value that is not finite")
         return features
-
-
-def require_all(live: Bools, what: str) -> None:
-    """A user's function knows the channels by their places, so none can be dropped."""
-    if not live.all():
-        raise SeriesError(
-            f"channel {live.argmin()} has no values, but {what} expects every channel"
-        )

@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from xcpd._core.running_sums import COUNT, SUMS, RunningSums, is_accurate, precise_scatter
+from xcpd._core.running_sums import COUNT, SUMS, is_accurate, precise_scatter
 from xcpd._core.signal import Signal
+from xcpd._core.sums import Sums
+from xcpd._core.traits import Traits
 from xcpd._core.types import Floats
 from xcpd.costs._gaussian import GaussianCost
 
@@ -52,14 +54,8 @@ class MeanVar(GaussianCost):
 
     name = "meanvar"
 
-    def _min_size(self, channels: int) -> int:
-        return 2
+    def traits(self, channels: int) -> Traits:
+        return self._gaussian_traits(channels, parameters=2 * channels, min_size=2)
 
-    def _lag(self, channels: int) -> int:
-        return 8
-
-    def _parameters(self, channels: int) -> int:
-        return 2 * channels
-
-    def _sums(self, signal: Signal) -> RunningSums:
-        return self._sums_of(signal, MeanVarTable, [(j, j) for j in range(signal.channels)])
+    def sums(self, signal: Signal) -> Sums:
+        return self._gaussian_sums(signal, MeanVarTable, [(j, j) for j in range(signal.channels)])

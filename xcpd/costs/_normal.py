@@ -1,5 +1,6 @@
 """Changes in the mean or the covariance."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from xcpd._core.jit import inline, natural, rarely, subroutine, width_of
-from xcpd._core.running_sums import COUNT, SUMS, RunningSums, is_accurate, precise_scatter
+from xcpd._core.running_sums import COUNT, SUMS, is_accurate, precise_scatter
 from xcpd._core.signal import Signal
+from xcpd._core.sums import Sums
+from xcpd._core.traits import Traits
 from xcpd._core.types import Floats
 from xcpd.costs._gaussian import GaussianCost
 
@@ -91,16 +94,12 @@ class Normal(GaussianCost):
 
     name = "normal"
 
-    def _min_size(self, channels: int) -> int:
-        return channels + 1
+    def traits(self, channels: int) -> Traits:
+        parameters = channels + channels * (channels + 1) // 2
+        return self._gaussian_traits(channels, parameters, min_size=channels + 1)
 
-    def _lag(self, channels: int) -> int:
-        return 4 * (channels + 1)
-
-    def _parameters(self, channels: int) -> int:
-        return channels + channels * (channels + 1) // 2
-
-    def _sums(self, signal: Signal) -> RunningSums:
+    def sums(self, signal: Signal) -> Sums:
         d = signal.channels
         pairs = [(i, j) for i in range(d) for j in range(i + 1)]
-        return self._sums_of(signal, NormalTable, pairs, np.empty((d, d)), width_of(d))
+        table = functools.partial(NormalTable, matrix=np.empty((d, d)), width=width_of(d))
+        return self._gaussian_sums(signal, table, pairs)

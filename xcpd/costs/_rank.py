@@ -1,13 +1,14 @@
 """Changes in the ranks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from xcpd._core.linear_algebra import project, root
+from xcpd._core.prepared import Prepared
 from xcpd._core.signal import Signal
-from xcpd._core.types import Floats
-from xcpd.costs._base import Cost, Prepared
+from xcpd._core.traits import Resources, Traits
+from xcpd.costs._base import Cost
 from xcpd.costs._l2 import L2
 
 
@@ -25,24 +26,29 @@ class Rank(Cost):
 
     name = "rank"
 
-    def _parameters(self, channels: int) -> int:
-        return channels
+    def traits(self, channels: int) -> Traits:
+        return Traits(
+            parameters=channels,
+            shift_invariant=True,
+            prunable=True,
+            non_negative=True,
+            takes_any_channels=True,
+        )
 
-    def _table_bytes(self, length: int, edges: int, channels: int) -> int:
-        return L2()._table_bytes(length, edges, channels) + 32 * length * channels
+    def resources(self, length: int, edges: int, channels: int) -> Resources:
+        of_sums = L2().resources(length, edges, channels)
+        ranking_bytes = 4 * 8 * length * channels  # four float64 copies of the series
+        return replace(of_sums, table_bytes=of_sums.table_bytes + ranking_bytes)
 
-    def _embed(self, signal: Signal) -> Signal:
-        ranks = np.column_stack([_mid_ranks(channel) for channel in signal.whole().values.T])
+    def transform(self, signal: Signal) -> Signal:
+        from scipy.stats import rankdata  # which takes a while to import
+
+        ranks = np.ascontiguousarray(rankdata(signal.whole().values, axis=0), np.float64)
         ranks -= (signal.length + 1) / 2
         matrix = root((ranks + 0.5).T @ (ranks + 0.5) / signal.length, inverse=True)
         white = project(ranks, matrix)
         return signal.holding([signal.whole()]).mapped(lambda _: white, matrix.shape[1])
 
-    def _prepare(self, signal: Signal, reference: Signal) -> Prepared:
+    def tabulate(self, signal: Signal, reference: Signal) -> Prepared:
         squares = float(np.square(signal.whole().values).sum())
-        return L2()._prepare(signal, reference)._replace(constant=-squares)
-
-
-def _mid_ranks(values: Floats) -> Floats:
-    _, inverse, counts = np.unique(values, return_inverse=True, return_counts=True)
-    return (np.cumsum(counts) - (counts - 1) / 2)[inverse]
+        return replace(L2().tabulate(signal, reference), constant=-squares)

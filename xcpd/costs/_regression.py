@@ -1,17 +1,20 @@
 """Least squares on running sums, for the costs that fit a regression to each segment."""
 
-from abc import abstractmethod
-from dataclasses import dataclass
+import functools
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from xcpd._core import double_double as dd
 from xcpd._core.jit import inline
-from xcpd._core.running_sums import COUNT, SUMS, Layout, RunningSums, between
-from xcpd._core.signal import Piece, Signal
+from xcpd._core.running_sums import COUNT, SUMS, between
+from xcpd._core.signal import Signal
+from xcpd._core.sums import Sums
+from xcpd._core.traits import Resources, Traits
 from xcpd._core.types import Floats, Ints
-from xcpd.costs._base import Cost, RunningCost, Speed
+from xcpd.costs._base import Cost
 
 _ONE = -1  # the intercept, among the entries of a sample
 
@@ -55,74 +58,93 @@ def _put(matrix: Floats, i: int, j: int, value: dd.Pair) -> None:
     matrix[i, j, 0], matrix[i, j, 1] = value
 
 
-class WithCoefficients(Cost):
-    """Each channel has its own, so a segment needs more samples than it has coefficients."""
+class WithCoefficients(Cost, ABC):
+    """A regression in which each channel has its own coefficients in each segment."""
 
     @abstractmethod
-    def _coefficients(self) -> int: ...
+    def _coefficients(self) -> int:
+        """How many coefficients one channel has, with the intercept."""
 
-    def _min_size(self, channels: int) -> int:
-        return self._coefficients() + 1
+    @abstractmethod
+    def _has_intercept(self) -> bool: ...
 
-    def _lag(self, channels: int) -> int:
-        return 2 * self._coefficients()
-
-    def _parameters(self, channels: int) -> int:
-        return channels * self._coefficients()
+    def traits(self, channels: int) -> Traits:
+        coefficients = self._coefficients()
+        return Traits(
+            parameters=channels * coefficients,
+            min_size=coefficients + 1,  # any fewer samples are fitted exactly
+            shift_invariant=self._has_intercept(),
+            regression=True,
+            prunable=True,
+            non_negative=True,
+            pruning_lag=2 * coefficients,
+            takes_weights=True,
+            takes_any_channels=True,
+        )
 
 
 @dataclass(frozen=True)
-class Regression(WithCoefficients, RunningCost):
-    _unit_power = 2
-    _minds_outliers = True
+class Regression(WithCoefficients):
+    """A regression by least squares."""
 
     @abstractmethod
     def _regressors(self, channel: int) -> range:
         """The covariates of a channel, apart from the intercept."""
 
     def _coefficients(self) -> int:
-        return len(self._regressors(0)) + self._ignores_offsets
+        return len(self._regressors(0)) + self._has_intercept()
 
-    def _speed(self, length: int, channels: int) -> Speed:
-        return Speed(5e-9 * channels * (self._coefficients() + 1) ** 3)
+    def _layout(self, channels: int) -> "_GramLayout":
+        return _lay_out_gram(tuple(map(self._regressors, range(channels))), self._has_intercept())
 
-    def _residuals(self, piece: Piece, rows: Ints) -> Floats:
-        """For regressors that are the same for all channels."""
-        residuals = []
-        for values, inputs in zip(
-            np.split(piece.values, rows), np.split(piece.covariates, rows), strict=True
-        ):
-            if self._ignores_offsets:
-                values, inputs = values - values.mean(axis=0), inputs - inputs.mean(axis=0)
-            inputs = inputs / (np.linalg.norm(inputs, axis=0) + 1e-300)
-            residuals.append(values - inputs @ np.linalg.lstsq(inputs, values)[0])
-        return np.concatenate(residuals)
-
-    def _columns(self, channels: int) -> int:
-        return int(self._gram(channels)[0].max())
-
-    def _gram(self, channels: int) -> tuple[Ints, Ints]:
-        """`RegressionTable.columns` and `Layout.products`."""
-        first = SUMS + channels + max(self._regressors(j).stop for j in range(channels))
-        products: dict[tuple[int, int], int] = {}
-
-        def column(a: int, b: int) -> int:
-            if _ONE in (a, b):
-                return COUNT if a == b else SUMS + max(a, b)
-            return products.setdefault((min(a, b), max(a, b)), first + len(products))
-
-        columns = []
-        for j in range(channels):
-            entries = [_ONE] * self._ignores_offsets + [channels + k for k in self._regressors(j)]
-            columns.append([[column(a, b) for b in [*entries, j]] for a in [*entries, j]])
-        lines = [(*pair, column) for pair, column in products.items()]
-        return np.array(columns, np.int64), np.array(lines, np.int64)
-
-    def _sums(self, signal: Signal) -> RunningSums:
-        head = signal.head()
-        origin = np.concatenate([head.values[0], head.covariates[0]]) * self._ignores_offsets
-        columns, products = self._gram(signal.channels)
-        layout = Layout(origin, np.ones(len(origin)), products)
-        return RunningSums(
-            RegressionTable, layout, extras=(columns, np.empty((*columns.shape[1:], 2)))
+    def traits(self, channels: int) -> Traits:
+        return replace(
+            super().traits(channels),
+            scale_power=2,
+            outlier_sensitive=True,
+            running_sums=self._layout(channels).last_column,
         )
+
+    def resources(self, length: int, edges: int, channels: int) -> Resources:
+        seconds = 5e-9 * channels * (self._coefficients() + 1) ** 3
+        return replace(super().resources(length, edges, channels), evaluation_seconds=seconds)
+
+    def sums(self, signal: Signal) -> Sums:
+        columns, products, _ = self._layout(signal.channels)
+        matrix = np.empty((*columns.shape[1:], 2))
+        return Sums(
+            table=functools.partial(RegressionTable, columns=columns, matrix=matrix),
+            centred=self._has_intercept(),
+            products=products,
+        )
+
+
+class _GramLayout(NamedTuple):
+    """Where the running sums hold the entries of each channel's Gram matrix."""
+
+    columns: Ints
+    """As `RegressionTable.columns`."""
+    products: Ints
+    """As `Sums.products`."""
+    last_column: int
+
+
+@functools.lru_cache
+def _lay_out_gram(regressors: tuple[range, ...], intercept: bool) -> _GramLayout:
+    """`regressors` holds the covariates of each channel. Each product is summed only once."""
+    channels = len(regressors)
+    first = SUMS + channels + max((each.stop for each in regressors), default=0)
+    products: dict[tuple[int, int], int] = {}
+
+    def column(a: int, b: int) -> int:
+        if _ONE in (a, b):
+            return COUNT if a == b else SUMS + max(a, b)
+        return products.setdefault((min(a, b), max(a, b)), first + len(products))
+
+    columns = []
+    for j, covariates in enumerate(regressors):
+        entries = [_ONE] * intercept + [channels + k for k in covariates] + [j]
+        columns.append([[column(a, b) for b in entries] for a in entries])
+    lines = [(*pair, column) for pair, column in products.items()]
+    last_column = first + len(products) - 1
+    return _GramLayout(np.array(columns, np.int64), np.array(lines, np.int64), last_column)

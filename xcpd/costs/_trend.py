@@ -1,10 +1,11 @@
 """Changes in a linear trend."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from xcpd._core.signal import Piece, Signal
+from xcpd._core.traits import Traits
 from xcpd.costs._regression import Regression
 
 
@@ -21,12 +22,17 @@ class Trend(Regression):
     """
 
     name = "trend"
-    _takes_times = True
+
+    def traits(self, channels: int) -> Traits:
+        return replace(super().traits(channels), takes_times=True)
+
+    def _has_intercept(self) -> bool:
+        return True
 
     def _regressors(self, channel: int) -> range:
         return range(1)
 
-    def _embed(self, signal: Signal) -> Signal:
+    def transform(self, signal: Signal) -> Signal:
         def add_time(piece: Piece, row: int) -> Piece:
             if piece.covariates.size:
                 return piece

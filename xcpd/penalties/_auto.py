@@ -10,7 +10,7 @@ from xcpd._calibration.robust import calibrate_robustly
 from xcpd._core import arguments
 from xcpd._core.method import set_fields
 from xcpd._core.signal import FramePenalty
-from xcpd.costs import L2, Mahalanobis
+from xcpd.costs import L2
 from xcpd.penalties._base import Penalty, Solution
 from xcpd.penalties._drift import advantage_over_a_line
 from xcpd.searches import Pelt
@@ -52,11 +52,11 @@ class Auto(Penalty):
         found = calibrate_robustly(problem)
         problem, channels = found.problem, problem.source.channels
         # The shortest segments of a cost with a variance fit by chance with a heavier tail.
-        overlap = max(found.noise.overlap, problem.cost._tail(channels))
+        overlap = max(found.noise.overlap, problem.cost.traits(channels).tail)
         penalty = found.unit * chance_gain(found.parameters, overlap, problem.signal.length)
         penalty /= self.sensitivity
         partition = search._with_penalty(problem, penalty)
-        if isinstance(problem.cost, L2) and len(partition.rows) and self.sensitivity <= 1:
+        if problem.traits.squares == "samples" and len(partition.rows) and self.sensitivity <= 1:
             advantage = advantage_over_a_line(problem.signal, partition.rows)
             if advantage.sum() < 0 and advantage.max() < penalty / 2:
                 partition = problem.unbroken()
@@ -66,8 +66,7 @@ class Auto(Penalty):
 
 def _for_features(problem: Problem, rule: FramePenalty) -> float:
     """The floor, plus a share of how much the features vary within the segments that it gives."""
-    own_metric = isinstance(problem.cost, Mahalanobis) and problem.cost.metric is not None
-    in_squares = own_metric or isinstance(problem.cost, L2)
+    in_squares = problem.traits.squares in ("samples", "metric")
     squares = problem if in_squares else replace(problem, cost=L2()).rebuilt(problem.source)
     chance = rule.null_gain * chance_gain(rule.degrees, 1, problem.signal.length)
     penalty = max(rule.floor, chance)
@@ -83,7 +82,7 @@ def _for_features(problem: Problem, rule: FramePenalty) -> float:
     if in_squares:
         return float(penalty)
     # Another cost gets the penalty that is the same share of what those breakpoints gain in it.
-    history = problem.cost._history
+    history = problem.traits.lags
     if not len(rows := found.rows[found.rows >= history + problem.min_size] - history):
         return 1e300
     gained = problem.unbroken().cost - problem.partition_at(rows).cost

@@ -34,7 +34,7 @@ class CV(Penalty):
         found, length = calibrate(problem), problem.signal.length
         problem = found.problem
         penalty = found.unit * (found.parameters + found.noise.copies) * math.log(length)
-        min_size = max(problem.cost._min_size(problem.signal.channels), 2, problem.min_size // 2)
+        min_size = max(problem.traits.min_size, 2, problem.min_size // 2)
         if length >= 4 * min_size:
             signal = problem.signal.edited(lambda p, _: p._replace(starts=p.positions))
             pooled, even, odd = (

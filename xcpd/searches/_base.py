@@ -11,11 +11,13 @@ from xcpd._core.errors import SeriesError, Status
 from xcpd._core.jit import kernel, natural
 from xcpd._core.method import Method
 from xcpd._core.pace import Pace
+from xcpd._core.prepared import Prepared
 from xcpd._core.signal import Signal
-from xcpd._core.tables import Table, focus, segment_cost
+from xcpd._core.tables import Table, checked_table, focus, segment_cost
+from xcpd._core.traits import Traits
 from xcpd._core.types import Floats, Ints
 from xcpd._solvers.length_prior import LengthPrior, with_length_prior
-from xcpd.costs._base import Cost, Prepared, RunningCost
+from xcpd.costs._base import Cost
 
 
 class Partition(NamedTuple):
@@ -42,22 +44,29 @@ class Problem:
     reference: Signal | None = None
     """The signal of which this one is a part, if it is."""
     length_prior: LengthPrior | None = None
-    unembedded: Signal | None = None
+    untransformed: Signal | None = None
+
+    @cached_property
+    def traits(self) -> Traits:
+        """Those of the cost, on this signal's channels."""
+        return self.cost.traits(self.signal.channels)
 
     @property
     def source(self) -> Signal:
-        """The signal before the cost embedded it."""
-        return self.unembedded or self.signal
+        """The signal before `Cost.transform`."""
+        return self.untransformed or self.signal
 
     def rebuilt(self, source: Signal) -> "Problem":
-        return replace(self, signal=self.cost._embed(source), unembedded=source, reference=None)
+        return replace(
+            self, signal=self.cost.transform(source), untransformed=source, reference=None
+        )
 
     @cached_property
     def prepared(self) -> Prepared:
-        prepared = self.cost._prepare(self.signal, self.reference or self.signal)
+        prepared = self.cost.tabulate(self.signal, self.reference or self.signal)
         rows = prepared.rows.copy() if self.lead else prepared.rows
         rows[0] = -self.lead
-        return prepared._replace(rows=rows)
+        return replace(prepared, table=checked_table(prepared.table), rows=rows)
 
     @property
     def is_prepared(self) -> bool:
@@ -85,8 +94,9 @@ class Problem:
 
     def pace(self) -> Pace:
         """For a kernel whose effort is counted in evaluations of this cost."""
-        speed = self.cost._speed(self.signal.length, self.signal.channels)
-        return Pace.of(speed.evaluation + speed.sweep / max(1, self.signal.length))
+        length = self.signal.length
+        needs = self.cost.resources(length, length + 1, self.signal.channels)
+        return Pace.of(needs.evaluation_seconds + needs.pass_seconds / max(1, length))
 
     def require_room(self, count: int) -> None:
         if count > self.most_breakpoints:
@@ -107,19 +117,18 @@ class Problem:
 
     def partition_between(self, edges: Ints, evaluations: int) -> Partition:
         """The same, from all its edges in order, with the first and the last."""
-        table, rows, positions, constant, rounding = self.prepared
-        cost, costs, gains = appraise(table, edges, self.pace())
-        inner = edges[1:-1]
-        return Partition(
-            rows[inner], positions[inner], cost + constant, costs, gains, rounding, evaluations
-        )
+        prepared, inner = self.prepared, edges[1:-1]
+        cost, costs, gains = appraise(prepared.table, edges, self.pace())
+        rows, positions = prepared.rows[inner], prepared.positions[inner]
+        cost += prepared.constant
+        return Partition(rows, positions, cost, costs, gains, prepared.rounding, evaluations)
 
     def partition_at(self, rows: Ints) -> Partition:
         """The partition at any rows. With running sums it takes no memory to speak of."""
         return self.on(self.signal.cut_only_at(rows)).partition(np.arange(1, len(rows) + 1))
 
     def unbroken(self) -> Partition:
-        if isinstance(self.cost, RunningCost):
+        if self.traits.running_sums:
             return self.partition_at(np.empty(0, np.int64))
         return self.partition([])
 

@@ -19,7 +19,6 @@ from xcpd._solvers.forest import State, needs_rebase
 from xcpd._solvers.frontier import Frontier
 from xcpd._solvers.tree import Rules
 from xcpd.costs._base import Cost
-from xcpd.costs._l2 import L2
 from xcpd.searches._base import Problem
 from xcpd.searches._pelt import Pelt
 
@@ -37,7 +36,7 @@ class Fpop(Pelt):
     name = "fpop"
 
     def _check(self, cost: Cost, channels: int) -> None:
-        if not isinstance(cost, L2) or channels > 1:
+        if cost.traits(channels).squares != "samples" or channels > 1:
             raise ValueError(
                 f"the search 'fpop' is for the cost 'l2' on one channel, not {cost.name!r} on "
                 f"{channels}; 'pelt' finds the same optimum for any"

@@ -19,7 +19,6 @@ from xcpd._core.jit import inline, kernel
 from xcpd._core.running_sums import COUNT, SUMS, between
 from xcpd._core.types import Floats, Ints
 from xcpd.costs._base import Cost
-from xcpd.costs._l2 import MeanShift
 from xcpd.searches._base import Effort, Partition, Problem
 from xcpd.searches._binseg import inner_edges
 from xcpd.searches._greedy import Greedy, Step
@@ -42,7 +41,7 @@ class FusedLasso(Greedy):
     name = "fused_lasso"
 
     def _check(self, cost: Cost, channels: int) -> None:
-        if not isinstance(cost, MeanShift):
+        if cost.traits(channels).squares is None:
             raise ValueError(
                 f"the search 'fused_lasso' fits a mean by least squares, so it cannot use the cost "
                 f"{cost.name!r}; use the cost 'l2', or the search 'pelt'"

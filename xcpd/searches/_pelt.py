@@ -7,7 +7,6 @@ from xcpd._solvers.frontier import Frontier
 from xcpd._solvers.hull import corner_between, descent
 from xcpd._solvers.layers import Layers
 from xcpd._solvers.sweep import Sweep
-from xcpd.costs._base import RunningCost
 from xcpd.searches._base import (
     Effort,
     Partition,
@@ -75,7 +74,7 @@ class Pelt(Search):
 
 
 def penalised_optimum(problem: Problem, frontier: Frontier) -> Partition:
-    if isinstance(problem.cost, RunningCost) and not problem.is_prepared:
+    if problem.traits.running_sums and not problem.is_prepared:
         sweep = Sweep(problem, frontier)
         for piece in problem.signal:
             sweep.extend(piece)

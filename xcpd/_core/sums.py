@@ -1,0 +1,92 @@
+"""How a cost asks for running sums."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from xcpd._core.failure import finite
+from xcpd._core.jit import compile_function, named_apart
+from xcpd._core.running_sums import COUNT, SUMS, RunningSums, Terms, between
+from xcpd._core.signal import Signal
+from xcpd._core.tables import MOST_TABLE_CLASSES, Table
+from xcpd._core.types import Floats, Ints
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sums:
+    """What `Cost.sums` returns: what to sum over the rows, and how the sums give a cost.
+
+    The entries of a row are its values, then its covariates. The engine keeps a line of sums for
+    each edge. Column 0 counts the rows, a column follows for each entry, and then come the
+    `products`. Every term is multiplied by the weight of its row. Most costs need only `with_loss`.
+    """
+
+    table: Callable[[Floats, Floats], Table]
+    """Makes the table from ``high`` and ``low``, both ``(edges, columns)``. It must keep them in
+    fields of those names. Each sum is ``high + low``, which holds about 32 digits."""
+    centred: bool = False
+    """Whether the first row is subtracted from all, so that an offset costs no precision."""
+    factors: Floats | None = None
+    """What each entry is multiplied by, after that."""
+    products: Ints = field(default_factory=lambda: np.empty((0, 3), np.int64))
+    """A line for each product to sum: its two entries, and the column that it is added to."""
+    constant_per_row: float = 0.0
+    """A part of each row's cost that the table leaves out."""
+
+    @classmethod
+    def with_loss(cls, loss: Callable[[float, Floats], float]) -> "Sums":
+        """Sum each entry, and take ``loss(count, totals)`` for the cost of a segment.
+
+        Numba compiles `loss` into the search, once for each function object, so define it at the
+        top level of a module. To sum squares or logarithms, add them in `Cost.transform`.
+        """
+        return cls(table=functools.partial(_loss_table, loss))
+
+
+def start_sums(sums: Sums, signal: Signal) -> RunningSums:
+    """Empty running sums for this signal, or for some of its rows."""
+    head = signal.head()
+    first_row = np.concatenate([head.values[0], head.covariates[0]])
+    entries = len(first_row)
+    factors = np.ones(entries) if sums.factors is None else np.array(sums.factors, np.float64)
+    products = np.ascontiguousarray(sums.products, np.int64)
+    # The kernels do not check their indices.
+    if factors.shape != (entries,) or not all(
+        0 <= left < entries and 0 <= right < entries and column >= SUMS + entries
+        for left, right, column in products.tolist()
+    ):
+        raise ValueError(
+            f"a row has {entries} entries, so Sums needs as many factors, and products of entries "
+            f"below {entries} that go to columns from {SUMS + entries} on"
+        )
+    origin = first_row if sums.centred else np.zeros(entries)
+    return RunningSums(sums.table, Terms(origin, factors, products), sums.constant_per_row)
+
+
+class _LossData(NamedTuple):
+    high: Floats
+    low: Floats
+    totals: Floats
+    """Scratch for one segment's sums."""
+
+
+def _loss_table(loss: Callable[[float, Floats], float], high: Floats, low: Floats) -> Table:
+    entries = high.shape[1] - SUMS
+    return _loss_table_class(loss, entries)(high, low, np.empty(entries))
+
+
+@functools.lru_cache(maxsize=MOST_TABLE_CLASSES)
+def _loss_table_class(loss: Callable[[float, Floats], float], entries: int) -> Callable[..., Table]:
+    compiled = compile_function(loss, "the loss", 1.0, np.ones(entries))
+
+    class LossTable(_LossData):
+        def kernel(self, start: int, stop: int) -> float:
+            high, low, totals = self
+            for j in range(len(totals)):
+                totals[j] = between(high, low, start, stop, SUMS + j)[0]
+            return finite(compiled(between(high, low, start, stop, COUNT)[0], totals))
+
+    return named_apart(LossTable)
