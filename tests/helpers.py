@@ -81,10 +81,10 @@ class CountedSearch(xcpd.searches.Pelt):
         object.__setattr__(self, "log", Path(log))
         self.log.touch()
 
-    def _with_penalty(self, problem, penalty):
+    def with_penalty(self, problem, penalty):
         with self.log.open("a") as log:
             log.write("searched\n")
-        return super()._with_penalty(problem, penalty)
+        return super().with_penalty(problem, penalty)
 
     def count(self):
         return len(self.log.read_text().splitlines())

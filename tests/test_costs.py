@@ -16,7 +16,7 @@ from xcpd import costs
 from xcpd._core.recording import Recording
 from xcpd._engine.pipeline import pose
 from xcpd._engine.settings import Inputs, Settings
-from xcpd.searches._base import segment_costs
+from xcpd._solvers.evaluation import segment_costs
 
 
 def kernel_of(entry, signal):

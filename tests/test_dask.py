@@ -204,7 +204,7 @@ def test_warnings_and_errors_reach_the_client(client):
 class FatalSearch(CountedSearch):
     """Ends its own worker, once, midway through the job."""
 
-    def _with_penalty(self, problem, penalty):
+    def with_penalty(self, problem, penalty):
         if self.count() >= 150:
             try:
                 self.log.with_name("died").touch(exist_ok=False)
@@ -212,7 +212,7 @@ class FatalSearch(CountedSearch):
                 pass
             else:
                 os._exit(1)
-        return super()._with_penalty(problem, penalty)
+        return super().with_penalty(problem, penalty)
 
 
 def test_a_killed_worker_changes_nothing(client, tmp_path):

@@ -10,8 +10,8 @@ from xcpd._engine import batch
 
 
 class Counting(xcpd.searches.Pelt):
-    def _with_penalty(self, problem, penalty):
-        found = super()._with_penalty(problem, penalty)
+    def with_penalty(self, problem, penalty):
+        found = super().with_penalty(problem, penalty)
         self.__dict__.setdefault("evaluations", []).append(found.evaluations)
         return found
 

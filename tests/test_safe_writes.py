@@ -55,10 +55,10 @@ def opened_as(folder, old, new):
 
 
 class FailingSearch(CountedSearch):
-    def _with_penalty(self, problem, penalty):
+    def with_penalty(self, problem, penalty):
         if self.log.with_name("fail").exists() and self.count() >= 4:
             raise MemoryError
-        return super()._with_penalty(problem, penalty)
+        return super().with_penalty(problem, penalty)
 
 
 @pytest.fixture

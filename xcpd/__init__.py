@@ -8,7 +8,7 @@ from xcpd._front import accessor as _accessor  # noqa: F401 (it registers .cpd)
 from xcpd._version import __version__
 
 if TYPE_CHECKING:
-    from xcpd import costs, datasets, features, metrics, penalties, searches
+    from xcpd import costs, datasets, extending, features, metrics, penalties, searches
     from xcpd._core.errors import SeriesError, SeriesWarning
     from xcpd._engine.detect import detect
     from xcpd._engine.pipeline import Detection
@@ -32,6 +32,7 @@ __all__ = [
     "costs",
     "datasets",
     "detect",
+    "extending",
     "features",
     "from_breakpoints",
     "learn_metric",

@@ -7,9 +7,9 @@ import numpy as np
 
 from xcpd._core.noise import Noise, measure_noise
 from xcpd._core.types import Floats
+from xcpd._solvers.evaluation import segment_costs
+from xcpd._solvers.problem import Problem
 from xcpd.costs import Cost
-from xcpd.penalties._base import Solution
-from xcpd.searches._base import Partition, Problem, segment_costs
 
 
 class Calibration(NamedTuple):
@@ -19,23 +19,19 @@ class Calibration(NamedTuple):
     unit: float
     parameters: int
     """The χ²'s degrees of freedom."""
-    reported: float
     deviation: Floats | None = None
     """What each channel was divided by, if anything."""
-
-    def solution(self, partition: Partition, penalty: float) -> Solution:
-        return Solution(self.problem, partition, penalty, self.reported)
 
 
 def calibrate(problem: Problem) -> Calibration:
     noise = measure_noise(problem.source)
-    problem, reported = whiten(problem, noise.deviation, noise)
+    problem = whiten(problem, noise.deviation, noise)
     parameters = free_parameters(problem.cost, noise)
     if problem.traits.null_gain is None:
         unit = measured_unit(problem, parameters, noise)
     else:
         unit = problem.traits.null_gain * weight_unit(problem)
-    return Calibration(problem, noise, unit, parameters, reported, noise.deviation)
+    return Calibration(problem, noise, unit, parameters, noise.deviation)
 
 
 def free_parameters(cost: Cost, noise: Noise) -> int:
@@ -43,16 +39,19 @@ def free_parameters(cost: Cost, noise: Noise) -> int:
     return cost.traits(max(1, int(noise.varies.sum()))).parameters
 
 
-def whiten(problem: Problem, deviation: Floats, noise: Noise) -> tuple[Problem, float]:
-    """Also returns the factor that reports costs as if every channel's deviation were their
-    geometric mean. For one channel, that is in the data's own units."""
+def whiten(problem: Problem, deviation: Floats, noise: Noise) -> Problem:
+    """Divide each channel by its deviation, if units matter to the cost.
+
+    Costs are then reported as if every channel's deviation were the geometric mean of them all. For
+    one channel, that is in the data's own units.
+    """
     traits = problem.traits
     if not (traits.scale_power and noise.varies.any()):
-        return problem, 1.0
+        return problem
     source = problem.source.scaled(1 / deviation, shift=traits.shift_invariant)
     with np.errstate(over="ignore"):
-        reported = float(np.exp(traits.scale_power * np.log(deviation[noise.varies]).mean()))
-    return problem.rebuilt(source), reported
+        unit = float(np.exp(traits.scale_power * np.log(deviation[noise.varies]).mean()))
+    return replace(problem.with_source(source), unit=unit)
 
 
 def weight_unit(problem: Problem) -> float:
@@ -75,7 +74,7 @@ def measured_unit(problem: Problem, parameters: int, noise: Noise) -> float:
         return 1.0  # there is no room for a breakpoint
     stretch = 8 * half
     sample = signal.sample(stretch, 64).edited(lambda p, _: p._replace(starts=p.positions))
-    table = replace(problem.on(sample), lead=0).prepared.table
+    table = replace(problem.on_part(sample), lead=0).prepared.table
     starts = np.arange(0, sample.length - 2 * half + 1, max(1, half // 2))
     if sample.length < signal.length:
         starts = starts[starts % stretch <= stretch - 2 * half]

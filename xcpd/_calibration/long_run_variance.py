@@ -13,9 +13,9 @@ from xcpd._calibration.independent import free_parameters
 from xcpd._core.noise import Noise
 from xcpd._core.signal import Piece, Signal
 from xcpd._core.types import Floats, Ints
+from xcpd._solvers.problem import Problem
 from xcpd.costs import Cost
 from xcpd.searches import Pelt
-from xcpd.searches._base import Problem
 
 _ROUNDS = 5
 _STRETCHES = 16
@@ -87,7 +87,7 @@ def measure_memory(signal: Signal, cost: Cost, noise: Noise) -> Memory:
         trial = np.minimum(trial.clip(1), _from_moves(piece.values, noise))
     for _ in range(_ROUNDS if length >= 2 * min_size else 0):
         scaled = sample.scaled(trial**-0.5, shift=traits.shift_invariant)
-        found = Pelt()._with_penalty(Problem(scaled, cost, min_size), penalty).rows
+        found = Pelt().with_penalty(Problem(scaled, cost, min_size), penalty).rows
         if not np.array_equal(found, rows):
             memory = estimate(found)
         # Where far larger steps were just found, what is left may be steps rather than memory.

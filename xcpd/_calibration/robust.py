@@ -15,8 +15,8 @@ from xcpd._core.linear_algebra import project
 from xcpd._core.noise import measure_noise
 from xcpd._core.signal import Signal
 from xcpd._core.spikes import without_spikes
+from xcpd._solvers.problem import Problem
 from xcpd.costs import L2, Linear
-from xcpd.searches._base import Problem
 
 # With absolute losses a gain is χ² / (4·density at 0), which is this many Gaussian deviations.
 _MEDIAN_UNIT = 0.63
@@ -27,16 +27,16 @@ def calibrate_robustly(problem: Problem, *, clip: bool = True) -> Calibration:
     traits = problem.traits
     clips = traits.outlier_sensitive
     if clips and traits.regression and traits.covariates:
-        problem = problem.rebuilt(_less_one_fit(problem.source, traits.shift_invariant))
+        problem = problem.with_source(_less_one_fit(problem.source, traits.shift_invariant))
     noise = measure_noise(problem.source)
     if clip and clips:
         deviation = np.where(noise.flickers, noise.deviation, np.inf)
-        problem = problem.rebuilt(without_spikes(problem.source, deviation))
+        problem = problem.with_source(without_spikes(problem.source, deviation))
     parameters = free_parameters(problem.cost, noise)
     if traits.lags:  # the cost models the autocorrelation itself
-        problem, reported = whiten(problem, noise.deviation, noise)
+        problem = whiten(problem, noise.deviation, noise)
         unit = measured_unit(problem, parameters, noise)
-        return Calibration(problem, noise, unit, parameters, reported, noise.deviation)
+        return Calibration(problem, noise, unit, parameters, noise.deviation)
 
     if traits.regression:
         covariates = range(problem.signal.head().covariates.shape[1])
@@ -45,16 +45,16 @@ def calibrate_robustly(problem: Problem, *, clip: bool = True) -> Calibration:
         memory = measure_memory(problem.source, L2(), noise)
     if power := traits.scale_power:
         deviation = noise.deviation * memory.variance**0.5 * memory.inflation ** (1 / power)
-        problem, reported = whiten(problem, deviation, noise)
+        problem = whiten(problem, deviation, noise)
         unit = weight_unit(problem) * (1 if power == 2 else _MEDIAN_UNIT)
-        return Calibration(problem, noise, unit, parameters, reported, deviation)
+        return Calibration(problem, noise, unit, parameters, deviation)
 
     inflation = float(memory.inflation[noise.varies].mean()) if noise.varies.any() else 1.0
     unit = measured_unit(problem, parameters, noise) / _seen(inflation, half_window(problem))
     if traits.null_gain is not None and problem.cost.traits(1).min_size > 1:
         # A cost with a variance has its own scale, and only heavy tails raise its gains.
         unit = float(np.clip(unit, *traits.null_gain * weight_unit(problem) * np.array([1, 3])))
-    return Calibration(problem, noise, unit * inflation, parameters, 1.0)
+    return Calibration(problem, noise, unit * inflation, parameters)
 
 
 def _less_one_fit(signal: Signal, intercept: bool) -> Signal:

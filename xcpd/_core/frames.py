@@ -34,7 +34,14 @@ class FrameLayout:
 
 @dataclass(frozen=True)
 class Frames:
-    """What `Feature.frames` returns."""
+    """What `Feature.frames` returns.
+
+    Examples
+    --------
+    >>> recording = xcpd.extending.Recording.of(np.zeros((8, 1)))
+    >>> xcpd.extending.Frames.of(recording, [[1.0], [2.0]], step=4, jump=1).signal.whole().positions
+    array([0, 4])
+    """
 
     signal: Signal
     refine: Callable[[Ints, int, int], Ints] | None = None

@@ -15,6 +15,12 @@ class Prepared:
 
     An edge is a place where a segment may start or stop. The first edge precedes the signal and
     the last follows it. Tables and searches work with the edges' numbers.
+
+    Examples
+    --------
+    >>> signal = xcpd.extending.Signal.of(np.array([[0.0], [2.0], [9.0]]))
+    >>> float(xcpd.costs.L1().tabulate(signal, signal).table.kernel(0, 3))
+    9.0
     """
 
     table: Table
@@ -29,6 +35,13 @@ class Prepared:
 
 
 def edges_of(piece: Piece) -> tuple[Ints, Ints]:
-    """`Prepared.rows` and `Prepared.positions`, for a signal in one piece."""
+    """`Prepared.rows` and `Prepared.positions`, for a signal in one piece.
+
+    Examples
+    --------
+    >>> signal = xcpd.extending.Signal.of(np.zeros((3, 1)))
+    >>> xcpd.extending.edges_of(signal.whole())[0]
+    array([0, 1, 2, 3])
+    """
     edges = piece.edges(first=True)
     return np.append(edges, len(piece.starts)), np.append(piece.starts[edges], -1)

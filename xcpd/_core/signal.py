@@ -18,7 +18,13 @@ from xcpd._core.workspace import Workspace
 
 
 class Piece(NamedTuple):
-    """Consecutive rows of a signal. Its arrays are finite and C-contiguous."""
+    """Consecutive rows of a signal. Its arrays are finite and C-contiguous.
+
+    Examples
+    --------
+    >>> xcpd.extending.Signal.of(np.zeros((3, 2))).whole().positions
+    array([0, 1, 2])
+    """
 
     values: Floats
     """``(rows, channels)``."""
@@ -52,6 +58,11 @@ class FramePenalty:
 
     The penalty is ``floor + share * (the variance within segments)``, or what white noise can gain
     if that is more.
+
+    Examples
+    --------
+    >>> xcpd.extending.FramePenalty(floor=5.0).min_size
+    2
     """
 
     floor: float
@@ -69,6 +80,13 @@ class Signal:
     """What a cost sees: complete samples, or frames of features.
 
     Iterating over it gives its pieces, none of which is empty. It can be read any number of times.
+
+    Examples
+    --------
+    >>> signal = xcpd.extending.Signal.of(np.array([[1.0], [3.0]]))
+    >>> signal.mapped(lambda y: np.hstack([y, y**2]), channels=2).whole().values
+    array([[1., 1.],
+           [3., 9.]])
     """
 
     pieces: Callable[[], Iterable[Piece]]

@@ -22,6 +22,18 @@ class Sums:
     The entries of a row are its values, then its covariates. The engine keeps a line of sums for
     each edge. Column 0 counts the rows, a column follows for each entry, and then come the
     `products`. Every term is multiplied by the weight of its row. Most costs need only `with_loss`.
+
+    Examples
+    --------
+    >>> class Counts(xcpd.costs.Cost):
+    ...     def traits(self, channels):
+    ...         return xcpd.extending.Traits(parameters=1, prunable=True, running_sums=1)
+    ...     def sums(self, signal):
+    ...         return xcpd.extending.Sums.with_loss(poisson)
+    >>> def poisson(count, totals):
+    ...     return -totals[0] * np.log(totals[0] / count)
+    >>> xcpd.detect([1, 2, 1, 20, 30, 25], cost=Counts(), penalty=3).breakpoints
+    array([3])
     """
 
     table: Callable[[Floats, Floats], Table]

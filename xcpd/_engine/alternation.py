@@ -13,37 +13,34 @@ from dataclasses import replace
 import numpy as np
 
 from xcpd._core.types import Ints
-from xcpd.penalties._base import Solution
-from xcpd.searches._base import Problem
+from xcpd._solvers.problem import Partition, Problem
 
 _MOST_ROUNDS = 30  # a generous limit, in case rounding makes two partitions take turns
 
 
-def alternate(problem: Problem, solve: Callable[[Problem, bool], Solution]) -> Solution:
+def alternate(problem: Problem, solve: Callable[[Problem, bool], Partition]) -> Partition:
     """``solve(problem, rough)`` is for a separable cost; a rough answer need only be a start."""
     source = problem.source.holding([problem.source.whole()])
 
     def separated(breakpoints: Ints | None) -> Problem:
         cost, signal = problem.cost.separated(source, breakpoints)
         min_size = max(problem.min_size, cost.traits(signal.channels).min_size)
-        return replace(problem, cost=cost, min_size=min_size).rebuilt(signal)
+        return replace(problem, cost=cost, min_size=min_size).with_source(signal)
 
-    def descend(breakpoints: Ints) -> Solution:
+    def descend(breakpoints: Ints) -> Partition:
         for _ in range(_MOST_ROUNDS):
-            solution = solve(separated(breakpoints), False)
-            if np.array_equal(solution.partition.rows, breakpoints):
+            partition = solve(separated(breakpoints), False)
+            if np.array_equal(partition.rows, breakpoints):
                 break
-            breakpoints = solution.partition.rows
-        return solution
+            breakpoints = partition.rows
+        return partition
 
     # One start is no breakpoint. The other is the best if no parameter were common.
     starts, free = [np.empty(0, np.int64)], separated(None)
     if source.length >= 2 * free.min_size:
-        starts.append(solve(free, True).partition.rows)
+        starts.append(solve(free, True).rows)
     ends = [descend(breakpoints) for breakpoints in starts]
-    price = min(end.penalty * end.unit for end in ends)
+    price = min(end.penalty * end.problem.unit for end in ends)
     if math.isnan(price):  # a count or a budget
-        return min(ends, key=lambda end: (len(end.partition.rows), end.partition.cost))
-    return min(
-        ends, key=lambda end: end.partition.cost * end.unit + price * len(end.partition.rows)
-    )
+        return min(ends, key=lambda end: (len(end.rows), end.cost))
+    return min(ends, key=lambda end: end.cost * end.problem.unit + price * len(end.rows))

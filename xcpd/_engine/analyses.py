@@ -4,10 +4,8 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from xcpd._core.recording import Recording
 from xcpd._core.types import Ints
@@ -15,11 +13,11 @@ from xcpd._engine.pipeline import pose, solve
 from xcpd._engine.settings import Constraint, Settings
 from xcpd._solvers.hull import corners, descent, tie
 from xcpd._solvers.layers import Layers
+from xcpd._solvers.problem import Partition
 from xcpd._solvers.top import best_partitions
 from xcpd.searches import Window
-from xcpd.searches._base import Partition
 
-Arrays = dict[str, NDArray[Any]]
+Arrays = dict[str, np.ndarray]
 
 
 def _listed(partitions: Sequence[Partition | None]) -> Ints:
@@ -31,16 +29,16 @@ def _listed(partitions: Sequence[Partition | None]) -> Ints:
 
 
 def window_score(recording: Recording, settings: Settings, constraint: Constraint) -> Arrays:
-    problem = pose(recording, settings)[0]
+    problem = pose(recording, settings).problem
     assert isinstance(settings.search, Window)
-    edges, scores = settings.search._scores(problem)
+    edges, scores = settings.search.scores(problem)
     score = np.full(recording.stop, np.nan)
     score[problem.prepared.positions[edges]] = scores
     return {"score": score}
 
 
 def cost_by_count(recording: Recording, settings: Settings, constraint: Constraint) -> Arrays:
-    problem = pose(recording, settings)[0]
+    problem = pose(recording, settings).problem
     layers = Layers(problem)
     found = [
         layers.partition(k) for k in range(min(constraint.value, problem.most_breakpoints) + 1)
@@ -56,11 +54,11 @@ class PenaltyPath:
     """The path is followed only up to so many breakpoints."""
 
     def __call__(self, recording: Recording, settings: Settings, constraint: Constraint) -> Arrays:
-        problem, search = pose(recording, settings)[0], settings.search
+        problem, search = pose(recording, settings).problem, settings.search.with_penalty
         most = math.inf if self.most is None else self.most
-        few = problem.unbroken() if self.high is None else search._with_penalty(problem, self.high)
+        few = problem.unbroken() if self.high is None else search(problem, self.high)
         if self.low is not None:
-            many = search._with_penalty(problem, self.low)
+            many = search(problem, self.low)
         else:
             for many in descent(search, problem, 2 * int(most) + 1):
                 if len(many.rows) > most:
@@ -102,16 +100,16 @@ class TopSegmentations:
     n_best: int
 
     def __call__(self, recording: Recording, settings: Settings, constraint: Constraint) -> Arrays:
-        best = solve(pose(recording, settings)[0], settings.search, constraint)
+        best = solve(pose(recording, settings).problem, settings.search, constraint)
         if constraint.kind == "penalty":
             found = best_partitions(best.problem, self.n_best, None, best.penalty)
         else:
-            found = best_partitions(best.problem, self.n_best, len(best.partition.rows), 0.0)
+            found = best_partitions(best.problem, self.n_best, len(best.rows), 0.0)
         index = _listed(found)
         _, inverse, counts = np.unique(index, return_inverse=True, return_counts=True)
         return {
-            "cost": np.array([p.cost * best.unit for p in found]),
-            "penalty": np.array(best.penalty * best.unit),
+            "cost": np.array([p.cost * best.problem.unit for p in found]),
+            "penalty": np.array(best.penalty * best.problem.unit),
             "n_breakpoints": np.array([len(p.rows) for p in found]),
             "breakpoint_index": index,
             "frequency": np.where(

@@ -17,12 +17,13 @@ from xcpd._core.signal import Piece, Signal
 from xcpd._core.sums import start_sums
 from xcpd._core.types import Floats, Ints
 from xcpd._engine.settings import Constraint, Settings
+from xcpd._solvers.evaluation import appraise_segments
 from xcpd._solvers.forest import FIRST_MARKS, NEVER, State, trace_path
 from xcpd._solvers.frontier import Frontier
+from xcpd._solvers.problem import Problem
 from xcpd._solvers.tree import Rules, advance
 from xcpd.costs import L2
 from xcpd.searches import Pelt
-from xcpd.searches._base import Problem, appraise_segments
 
 _LONGEST = 1 << 17  # the loop holds a whole series, and does not hear Ctrl-C within it
 FEWEST = 64

@@ -85,6 +85,7 @@ def demand(
     per_edge = cost.resources(1, 1, channels).table_bytes + Frontier.BYTES_PER_EDGE
     working = resources.table_bytes + edges * Frontier.BYTES_PER_EDGE
     pieces = 4 * 8 * channels * min(length, Workspace().piece_length(inputs))
+    effort = search.effort(edges, None if constraint.kind == "penalty" else count, traits.prunable)
 
     obstacle = None
     if settings.evidence is not None:
@@ -94,7 +95,7 @@ def demand(
         obstacle = (
             f"a search for {constraint.kind} holds it whole, while a penalty is carried in pieces"
         )
-    if not search._carries:
+    if not effort.in_pieces:
         working += 64 * edges
         obstacle = f"the search {search.name!r} holds it whole, while 'pelt' is carried in pieces"
     if not (traits.running_sums and traits.separable):
@@ -105,12 +106,11 @@ def demand(
         working += edges * extra.bytes_per_edge
         obstacle = "this analysis holds it whole, while segment() is carried in pieces"
 
-    effort = search._effort(edges, None if constraint.kind == "penalty" else count, traits.prunable)
     extra = extra or Extra()
     time = (
-        effort.evaluations * resources.evaluation_seconds + effort.sweeps * resources.pass_seconds
+        effort.evaluations * resources.evaluation_seconds + effort.passes * resources.pass_seconds
     )
-    time *= extra.searches * getattr(constraint.value, "_searches", 1)
+    time *= extra.searches * getattr(constraint.value, "searches", 1)
     time += extra.quadratic * edges**2 / 2 * resources.evaluation_seconds
     alternatives = [effort.alternative, resources.alternative, "a larger jump"]
     alternative = " or ".join(filter(None, alternatives))

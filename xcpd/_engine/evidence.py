@@ -9,9 +9,8 @@ import numpy as np
 from xcpd._calibration.robust import calibrate_robustly
 from xcpd._core.errors import SeriesError
 from xcpd._core.types import Bools, Floats, Ints
-from xcpd.penalties._base import Solution
-from xcpd.searches._base import Problem, segment_costs
-from xcpd.searches._binseg import inner_edges
+from xcpd._solvers.evaluation import inner_edges, segment_costs
+from xcpd._solvers.problem import Partition, Problem
 
 
 class Evidence(NamedTuple):
@@ -21,8 +20,8 @@ class Evidence(NamedTuple):
     latest: Ints
 
 
-def weigh(solution: Solution, channels: int, level: float) -> Evidence:
-    problem, rows = replace(solution.problem, length_prior=None), solution.partition.rows
+def weigh(partition: Partition, channels: int, level: float) -> Evidence:
+    problem, rows = replace(partition.problem, length_prior=None), partition.rows
     if not len(rows):
         return Evidence(np.empty((0, channels)), rows, rows)
     gains = np.column_stack([_alone(problem, rows, j, channels) for j in range(channels)]).clip(0)
@@ -49,16 +48,12 @@ def _alone(problem: Problem, rows: Ints, channel: int, channels: int) -> Floats:
     except SeriesError:
         return np.full(len(rows), np.nan)
     source = problem.source.mapped(lambda values: values[:, columns], int(columns.sum()))
-    return single.rebuilt(source).partition_at(rows).gains
+    return single.with_source(source).partition_at(rows).gains
 
 
 def _intervals(problem: Problem, cuts: Ints, allowed: Floats) -> tuple[Ints, Ints]:
     """The furthest that each breakpoint can move, alone, for a rise in cost within `allowed`."""
-    table, rows, positions = (
-        problem.prepared.table,
-        problem.prepared.rows,
-        problem.prepared.positions,
-    )
+    table, rows, positions = problem.prepared.table, problem.rows, problem.prepared.positions
     edges = np.concatenate([[0], np.searchsorted(rows, cuts), [len(rows) - 1]])
     limits = np.empty((2, len(cuts)), np.int64)
     for i, (low, cut, high) in enumerate(zip(edges, edges[1:], edges[2:], strict=False)):

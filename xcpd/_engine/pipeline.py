@@ -17,16 +17,20 @@ from xcpd._core.types import Bools, Floats, Ints
 from xcpd._engine.alternation import alternate
 from xcpd._engine.evidence import weigh
 from xcpd._engine.settings import Constraint, Settings
+from xcpd._solvers.problem import Partition, Problem
 from xcpd.costs import Cost
 from xcpd.features import Feature
-from xcpd.penalties import BIC
-from xcpd.penalties._base import Penalty, Solution
-from xcpd.searches._base import Problem, Search
+from xcpd.penalties import BIC, Penalty
+from xcpd.searches import Search
 
+PENALTY_OVER_ROUNDING = 8
+"""A penalty this many times the rounding of one cost is safe from it: a gain is a difference of
+three costs, and a round number leaves a margin."""
 TOO_MANY_DIGITS = (
     "the values span more digits than float64 sums can hold; if some are fill values or glitches, "
     "replace them with NaN"
 )
+_LARGEST_DEVIATION = 1e150  # its square is still finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,18 +83,19 @@ class Outcome(NamedTuple):
 
 def segment_recording(recording: Recording, settings: Settings, constraint: Constraint) -> Outcome:
     problem, survey, frames = pose(recording, settings)
-    solution = solve(problem, settings.search, constraint)
-    found, unit = solution.partition, solution.unit
-    positions = found.positions
+    partition = solve(problem, settings.search, constraint)
+    positions, unit = partition.positions, partition.problem.unit
     if frames.refine is not None:
         positions = frames.refine(positions, settings.min_size or 2, settings.jump)
-    detection = Detection(positions, found.cost * unit, solution.penalty * unit, found.gains * unit)
+    detection = Detection(
+        positions, partition.cost * unit, partition.penalty * unit, partition.gains * unit
+    )
     if settings.evidence is not None:
         main = np.array(settings.order[: len(settings.order) - settings.extras])
         live = main[survey.live[: len(main)]]
         features = settings.features
         by_channel = features is None or features.layout(len(live), settings.jump).by_channel
-        evidence = weigh(solution, len(live) if by_channel else 1, settings.evidence)
+        evidence = weigh(partition, len(live) if by_channel else 1, settings.evidence)
         shares = np.zeros((len(positions), settings.channels))
         shares[:, live] = evidence.gain_share if by_channel else np.nan
         earliest, latest = (
@@ -154,7 +159,7 @@ def problem_of(signal: Signal, cost: Cost, settings: Settings) -> Problem:
             "lower min_size",
             Status.TOO_SHORT,
         )
-    return Problem(signal, cost, min_size, lead).rebuilt(signal)
+    return Problem(cost.transform(signal), cost, min_size, lead, untransformed=signal)
 
 
 def _standardise(recording: Recording, scale: str) -> Recording:
@@ -167,37 +172,38 @@ def _standardise(recording: Recording, scale: str) -> Recording:
     return recording.mapped(lambda values: (values - centre) / deviation)
 
 
-def solve(problem: Problem, search: Search, constraint: Constraint) -> Solution:
+def solve(problem: Problem, search: Search, constraint: Constraint) -> Partition:
     if not problem.traits.separable:
         return alternate(problem, lambda each, rough: _solve(each, search, constraint, rough))
     return _solve(problem, search, constraint, False)
 
 
-def _solve(problem: Problem, search: Search, constraint: Constraint, rough: bool) -> Solution:
+def _solve(problem: Problem, search: Search, constraint: Constraint, rough: bool) -> Partition:
     kind, value = constraint
     if isinstance(value, Penalty):
-        solution = value._solve(problem, search)
+        partition = value.solve(problem, search)
     elif kind == "penalty":
-        solution = Solution(problem, search._with_number(problem, value), value)
+        partition = search.with_given_penalty(problem, value).priced(value)
     elif kind == "n_breakpoints":
         count = min(value, problem.most_breakpoints) if rough else value
-        solution = Solution(problem, search._with_count(problem, count), math.nan)
+        problem.require_room(count)
+        partition = search.with_count(problem, count)
     elif rough:
-        solution = BIC()._solve(problem, search)
+        partition = BIC().solve(problem, search)
     else:
-        solution = Solution(problem, search._with_budget(problem, value), math.nan)
-    _require_precision(solution)
-    return solution
+        partition = search.with_budget(problem, value)
+    _require_precision(partition)
+    return partition
 
 
-def _require_precision(solution: Solution) -> None:
+def _require_precision(partition: Partition) -> None:
     """Refuse an answer that rounding may have chosen."""
-    problem, found = solution.problem, solution.partition
-    power = problem.traits.scale_power
-    margin = solution.penalty if solution.penalty > 0 else found.gains.min(initial=math.inf)
-    if found.rounding < margin / 8:
+    problem, penalty = partition.problem, partition.penalty
+    margin = penalty if penalty > 0 else partition.gains.min(initial=math.inf)
+    if partition.rounding < margin / PENALTY_OVER_ROUNDING:
         return
+    # A tiny margin is no fault if the rounding is also below the cost of one noisy sample.
     noise = measure_noise(problem.signal)
-    level = min(noise.deviation[noise.varies].max(initial=0), 1e150)
-    if noise.varies.any() and found.rounding >= level**power:
+    deviation = min(noise.deviation[noise.varies].max(initial=0), _LARGEST_DEVIATION)
+    if noise.varies.any() and partition.rounding >= deviation**problem.traits.scale_power:
         raise SeriesError(TOO_MANY_DIGITS)

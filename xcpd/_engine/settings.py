@@ -133,7 +133,7 @@ class Settings:
     def _check_together(self, channels: int) -> None:
         cost = self.cost
         searched = self.features.layout(channels, self.jump).channels if self.features else channels
-        self.search._check(cost, searched)
+        self.search.check(cost, searched)
         traits = cost.traits(searched)
         least = traits.min_size
         if self.features is None and self.min_size is not None and self.min_size < least:

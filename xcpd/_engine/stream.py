@@ -1,7 +1,7 @@
 """The exact search for data that arrive in pieces."""
 
 from dataclasses import replace
-from typing import Literal, cast
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,11 +13,12 @@ from xcpd._core.recording import Recording
 from xcpd._core.signal import Piece, Signal
 from xcpd._core.types import Bools, Floats, Ints
 from xcpd._engine.detect import as_series
-from xcpd._engine.pipeline import TOO_MANY_DIGITS, arranged, problem_of
+from xcpd._engine.pipeline import PENALTY_OVER_ROUNDING, TOO_MANY_DIGITS, arranged, problem_of
 from xcpd._engine.settings import Inputs, Settings, as_cost
+from xcpd._solvers.frontier import Frontier
 from xcpd._solvers.sweep import Sweep
 from xcpd.costs import Cost
-from xcpd.searches import Pelt
+from xcpd.penalties import Penalty
 
 _ENDLESS = 1 << 62
 
@@ -58,7 +59,7 @@ class Stream:
         jump: int = 1,
         missing: Literal["omit", "raise"] = "omit",
     ) -> None:
-        if isinstance(penalty, str) or hasattr(penalty, "_solve"):
+        if isinstance(penalty, str | Penalty):
             raise ValueError(
                 f"penalty={penalty!r} is measured on the whole series, which a stream never has; "
                 "give a number, such as xcpd.detect(an_earlier_recording).penalty"
@@ -173,15 +174,14 @@ class _Search:
         return np.empty(0, np.int64) if self._sweep is None else self._sweep.take_final()
 
     def finish(self) -> Ints:
-        return self._catch_up().finish().positions
+        return self._catch_up().close()
 
     def _catch_up(self) -> Sweep:
         signal = Signal(list, 0, self._channels).holding(self._past + self._waiting)
         if self._sweep is None:
             problem = problem_of(signal, self._cost, self._settings)
             problem = replace(problem, signal=replace(problem.signal, length=_ENDLESS))
-            search = cast(Pelt, self._settings.search)
-            self._sweep = Sweep(problem, search._frontier(problem, self._penalty))
+            self._sweep = Sweep(problem, Frontier(problem, self._penalty))
             self._origin = signal.first_row()
         if self._gauge is not None:
             self._sweep.sums.terms.factors[:] = self._gauge.factors()
@@ -190,6 +190,6 @@ class _Search:
                 self._sweep.extend(piece)
             self._past = [signal.whole().take(slice(-self._lags, None))] if self._lags else []
             self._waiting = []
-        if self._sweep.sums.rounding() >= self._penalty / 8 > 0:
+        if self._sweep.sums.rounding() >= self._penalty / PENALTY_OVER_ROUNDING > 0:
             raise SeriesError(TOO_MANY_DIGITS)
         return self._sweep

@@ -1,7 +1,5 @@
 """The buffers of the exact recursion, and the Python loop that drives its kernel."""
 
-from typing import Any
-
 import numpy as np
 
 from xcpd._core.tables import Table, block_stop
@@ -10,8 +8,8 @@ from xcpd._core.workspace import Buffers
 from xcpd._solvers import forest, tree
 from xcpd._solvers.forest import LEAF, NEVER, State
 from xcpd._solvers.length_prior import with_length_prior
+from xcpd._solvers.problem import Problem
 from xcpd._solvers.tree import Rules
-from xcpd.searches._base import Problem
 
 _SLICE = 1 << 21  # edges, between which pages that were read from disk are released
 _USUAL_PATH = 256  # edges; a longer path is traced twice, the first time to count them
@@ -20,7 +18,7 @@ _USUAL_PATH = 256  # edges; a longer path is traced twice, the first time to cou
 class Frontier:
     BYTES_PER_EDGE = 3 * 8 + forest.NODE.itemsize * 2 // LEAF
 
-    def __init__(self, problem: Problem, penalty: float) -> None:
+    def __init__(self, problem: Problem, penalty: float, *, is_layer: bool = False) -> None:
         traits = problem.traits
         self.buffers, self._pace = Buffers(problem.signal.workspace), problem.pace()
         self.rules = Rules(
@@ -29,6 +27,7 @@ class Frontier:
             lag=max(traits.pruning_lag, traits.min_size),
             prune=bool(traits.prunable),
             rising=bool(traits.prunable and traits.non_negative and problem.length_prior is None),
+            is_layer=is_layer,
         )
         self._length_prior = problem.length_prior
         self.state = State(
@@ -49,7 +48,7 @@ class Frontier:
     def evaluations(self) -> int:
         return self.state.marks["evaluations"].item()
 
-    def grown(self) -> list[Any]:
+    def grown(self) -> list[np.ndarray]:
         return [self.state.entry, self.state.previous, self.state.nodes]
 
     def reserve(self, capacity: int, discard: int = 0) -> None:
@@ -60,7 +59,7 @@ class Frontier:
         moved = self.buffers.moved
         self.state = state._replace(
             entry=moved(state.entry, *edges),
-            optimum=np.empty(capacity) if self.rules.penalty == np.inf else state.optimum,
+            optimum=np.empty(capacity) if self.rules.is_layer else state.optimum,
             previous=moved(state.previous, *edges, minus=discard),
             nodes=moved(state.nodes, *nodes, minus=discard, field="anchor"),
         )

@@ -5,8 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from xcpd._solvers.budget import over_budget, within
 from xcpd._solvers.frontier import Frontier
-from xcpd.searches._base import Partition, Problem, over_budget, within
+from xcpd._solvers.problem import Partition, Problem
 
 
 class Layers:
@@ -14,7 +15,7 @@ class Layers:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._optimum = np.full(len(problem.prepared.rows), np.inf)
+        self._optimum = np.full(len(problem.rows), np.inf)
         self._optimum[0] = 0.0
         self._previous: list[NDArray[np.unsignedinteger]] = []
         self._evaluations = 0
@@ -43,10 +44,10 @@ class Layers:
         problem = self._problem
         table, rows, constant = (
             problem.prepared.table,
-            problem.prepared.rows,
+            problem.rows,
             problem.prepared.constant,
         )
-        frontier = Frontier(problem, math.inf)
+        frontier = Frontier(problem, math.inf, is_layer=True)
         frontier.reserve(len(rows))
         frontier.advance(table, rows, len(rows), self._optimum)
         self._optimum = frontier.state.optimum

@@ -1,14 +1,40 @@
 """A penalised search that is carried from one piece of a signal to the next."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from xcpd._core.pace import Pace
 from xcpd._core.signal import Piece
 from xcpd._core.sums import start_sums
 from xcpd._core.types import Floats, Ints
+from xcpd._solvers.evaluation import appraise
 from xcpd._solvers.forest import LEAF
 from xcpd._solvers.frontier import Frontier
-from xcpd.searches._base import Partition, Problem, appraise
+from xcpd._solvers.problem import Partition, Problem
+
+
+def penalised_optimum(problem: Problem, frontier: Frontier) -> Partition:
+    """The exact search: in pieces if the cost has running sums and no table of them exists yet."""
+    if problem.traits.running_sums and not problem.is_prepared:
+        sweep = Sweep(problem, frontier)
+        for piece in problem.signal:
+            sweep.extend(piece)
+        sweep.close()
+        return sweep.partition(problem)
+    table, rows = problem.prepared.table, problem.rows
+    frontier.reserve(len(rows))
+    frontier.advance(table, rows, len(rows))
+    return problem.partition_between(frontier.path(0, len(rows) - 1), frontier.evaluations)
+
+
+class _Lines(NamedTuple):
+    """Some edges, with their lines copied out of the running sums."""
+
+    high: Floats
+    low: Floats
+    rows: Ints
+    positions: Ints
 
 
 class Sweep:
@@ -26,7 +52,7 @@ class Sweep:
         self._remaining = problem.signal.length + 1  # at most so many more edges
         self._settled = 0  # the last final breakpoint
         self._examined = 0  # the oldest candidate when that was last looked for
-        self._final: list[tuple[Floats, Floats, Ints, Ints]] = []
+        self._final: list[_Lines] = []
 
     def extend(self, piece: Piece) -> None:
         sums = self.sums
@@ -38,30 +64,41 @@ class Sweep:
         self._frontier.advance(sums.table(), sums.rows, sums.size, ended=False)
 
     def take_final(self) -> Ints:
-        """The breakpoints that have become final. `finish` will know only the last of them."""
+        """The positions of the breakpoints that have become final since it was last called."""
         self._settle()
-        final = self._take()
-        self._final = [(final[0][-1:], final[1][-1:], final[2][-1:], final[3][-1:])]
-        return final[3][1:]
+        final = self._final_lines()
+        self._final = [_Lines._make(array[-1:] for array in final)]
+        return final.positions[1:]
 
-    def finish(self) -> Partition:
+    def close(self) -> Ints:
+        """End the signal. Returns the positions of the breakpoints that were not yet taken."""
         sums, frontier = self.sums, self._frontier
         sums.close()
         frontier.advance(sums.table(), sums.rows, sums.size)
         self._finalise(sums.size - 1)
-        high, low, rows, positions = self._take()
+        self._final = [self._final_lines()]
         frontier.buffers.recycle(
             [sums.high, sums.low, sums.rows, sums.positions, *frontier.grown()]
         )
+        return self._final[0].positions[1:-1]
+
+    def partition(self, problem: Problem) -> Partition:
+        """The optimum of a sweep that is closed, and from which no breakpoints were taken."""
+        (high, low, rows, positions), sums = self._final[0], self.sums
         cost, costs, gains = appraise(sums.table(high, low), np.arange(len(rows)), Pace())
         return Partition(
-            rows[1:-1], positions[1:-1], cost + sums.constant(), costs, gains,
-            sums.rounding(), frontier.evaluations,
-        )  # fmt: skip
+            problem,
+            rows=rows[1:-1],
+            positions=positions[1:-1],
+            cost=cost + sums.constant(),
+            costs=costs,
+            gains=gains,
+            rounding=sums.rounding(),
+            evaluations=self._frontier.evaluations,
+        )
 
-    def _take(self) -> tuple[Floats, Floats, Ints, Ints]:
-        high, low, rows, positions = map(np.concatenate, zip(*self._final, strict=True))
-        return high, low, rows, positions
+    def _final_lines(self) -> _Lines:
+        return _Lines(*map(np.concatenate, zip(*self._final, strict=True)))
 
     def _settle(self) -> None:
         oldest = self._frontier.oldest_candidate()
@@ -73,7 +110,7 @@ class Sweep:
         sums = self.sums
         edges = self._frontier.path(self._settled, edge)[1 if self._final else 0 :]
         self._final.append(
-            (sums.high[edges], sums.low[edges], sums.rows[edges], sums.positions[edges])
+            _Lines(sums.high[edges], sums.low[edges], sums.rows[edges], sums.positions[edges])
         )
         self._settled = edge
 

@@ -6,14 +6,14 @@ from xcpd._core.jit import kernel
 from xcpd._core.pace import Pace
 from xcpd._core.tables import Table, segment_cost
 from xcpd._core.types import Floats, Ints
-from xcpd.searches._base import Partition, Problem
+from xcpd._solvers.problem import Partition, Problem
 
 
 def best_partitions(
     problem: Problem, n_best: int, count: int | None, penalty: float
 ) -> list[Partition]:
     """With `count` breakpoints; or if that is None, with any number at a `penalty` each."""
-    table, rows = problem.objective, problem.prepared.rows
+    table, rows = problem.objective, problem.rows
     # With a count, a segment leads from one layer to the next. With a penalty there is one layer.
     rise, layers = (0, 1) if count is None else (1, count + 2)
     values = np.full((len(rows), layers, n_best), np.inf)

@@ -41,12 +41,14 @@ _MOST_NEWCOMERS = 8 * LEAF  # they are then taken in, since that is when the dea
 
 class Rules(NamedTuple):
     penalty: float
-    """``entry[t]`` is the optimum at t plus this. For a layer of `opt`, inf: they are given."""
+    """``entry[t]`` is the optimum at t plus this. In a layer, which adds none, it is inf."""
     min_size: int
     lag: int
     prune: bool
     rising: bool
     """Whether no cost is negative, so that a bound holds for all later edges as it stands."""
+    is_layer: bool
+    """Whether it is a layer of the search for a count, whose entries are the last one's optima."""
 
 
 class _Block(NamedTuple):
@@ -94,7 +96,7 @@ def advance(
         last = block_stop(table, t, size) - 1
         while last > t and rows[natural(last)] >= full:
             last -= 1
-        given = entry[natural(last)] if rules.penalty == math.inf else math.inf
+        given = entry[natural(last)] if rules.is_layer else math.inf
         block = _Block(t, last, rows[t], rows[natural(last)], given)
         lead = _solve(table, rows, state, rules, block, admitted)
         t, admitted, late = _conclude(table, rows, state, rules, block, lead, admitted)
@@ -115,10 +117,10 @@ def _admit(
 
 @inline
 def _record(state: State, rules: Rules, t: int, best: float, winner: int) -> None:
-    if rules.penalty < math.inf:
-        state.entry[natural(t)] = best + rules.penalty
-    else:
+    if rules.is_layer:
         state.optimum[natural(t)] = best
+    else:
+        state.entry[natural(t)] = best + rules.penalty
     state.previous[natural(t)] = winner
 
 

@@ -10,11 +10,11 @@ from xcpd._calibration.robust import calibrate_robustly
 from xcpd._core import arguments
 from xcpd._core.method import set_fields
 from xcpd._core.signal import FramePenalty
+from xcpd._solvers.problem import Partition, Problem
 from xcpd.costs import L2
-from xcpd.penalties._base import Penalty, Solution
+from xcpd.penalties._base import Penalty
 from xcpd.penalties._drift import advantage_over_a_line
-from xcpd.searches import Pelt
-from xcpd.searches._base import Problem, Search
+from xcpd.searches import Pelt, Search
 
 
 @dataclass(frozen=True)
@@ -44,10 +44,10 @@ class Auto(Penalty):
             self, sensitivity=arguments.number("sensitivity", self.sensitivity, 0, above=True)
         )
 
-    def _solve(self, problem: Problem, search: Search) -> Solution:
+    def solve(self, problem: Problem, search: Search) -> Partition:
         if (rule := problem.signal.frame_penalty) is not None:
             penalty = _for_features(problem, rule) / self.sensitivity
-            return Solution(problem, search._with_penalty(problem, penalty), penalty)
+            return search.with_penalty(problem, penalty).priced(penalty)
 
         found = calibrate_robustly(problem)
         problem, channels = found.problem, problem.source.channels
@@ -55,25 +55,25 @@ class Auto(Penalty):
         overlap = max(found.noise.overlap, problem.cost.traits(channels).tail)
         penalty = found.unit * chance_gain(found.parameters, overlap, problem.signal.length)
         penalty /= self.sensitivity
-        partition = search._with_penalty(problem, penalty)
+        partition = search.with_penalty(problem, penalty)
         if problem.traits.squares == "samples" and len(partition.rows) and self.sensitivity <= 1:
             advantage = advantage_over_a_line(problem.signal, partition.rows)
             if advantage.sum() < 0 and advantage.max() < penalty / 2:
                 partition = problem.unbroken()
                 penalty = max(penalty, partition.cost)
-        return found.solution(partition, penalty)
+        return partition.priced(penalty)
 
 
 def _for_features(problem: Problem, rule: FramePenalty) -> float:
     """The floor, plus a share of how much the features vary within the segments that it gives."""
     in_squares = problem.traits.squares in ("samples", "metric")
-    squares = problem if in_squares else replace(problem, cost=L2()).rebuilt(problem.source)
+    squares = problem if in_squares else replace(problem, cost=L2()).with_source(problem.source)
     chance = rule.null_gain * chance_gain(rule.degrees, 1, problem.signal.length)
     penalty = max(rule.floor, chance)
     if rule.share or not in_squares:
         if in_squares:
             problem.prepare_for_several_searches()
-        found = Pelt()._with_penalty(squares, penalty + 0.1 * rule.share)
+        found = Pelt().with_penalty(squares, penalty + 0.1 * rule.share)
     if rule.share and found.cost > 0:
         # Each segment counts by its scatter, so that hours of stillness change nothing.
         limits = np.concatenate([[0], found.rows, [squares.signal.length]])

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 from xcpd._calibration.independent import Calibration, calibrate
 from xcpd._solvers.length_prior import LengthPrior
-from xcpd.penalties._base import Penalty, Solution
-from xcpd.searches._base import Problem, Search
+from xcpd._solvers.problem import Partition, Problem
+from xcpd.penalties._base import Penalty
+from xcpd.searches import Search
 
 
 def _location(calibration: Calibration) -> int:
@@ -14,9 +15,9 @@ def _location(calibration: Calibration) -> int:
     return calibration.noise.copies
 
 
-def _search(calibration: Calibration, search: Search, penalty: float) -> Solution:
+def _search(calibration: Calibration, search: Search, penalty: float) -> Partition:
     penalty *= calibration.unit
-    return calibration.solution(search._with_penalty(calibration.problem, penalty), penalty)
+    return search.with_penalty(calibration.problem, penalty).priced(penalty)
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class BIC(Penalty):
     name = "bic"
     count_location: bool = True
 
-    def _solve(self, problem: Problem, search: Search) -> Solution:
+    def solve(self, problem: Problem, search: Search) -> Partition:
         found = calibrate(problem)
         parameters = found.parameters + self.count_location * _location(found)
         return _search(found, search, parameters * math.log(problem.signal.length))
@@ -63,7 +64,7 @@ class AIC(Penalty):
     name = "aic"
     count_location: bool = True
 
-    def _solve(self, problem: Problem, search: Search) -> Solution:
+    def solve(self, problem: Problem, search: Search) -> Partition:
         found = calibrate(problem)
         standard = 2 * (found.parameters + _location(found))
         return _search(found, search, standard if self.count_location else found.parameters)
@@ -83,7 +84,7 @@ class MBIC(Penalty):
 
     name = "mbic"
 
-    def _solve(self, problem: Problem, search: Search) -> Solution:
+    def solve(self, problem: Problem, search: Search) -> Partition:
         found, length = calibrate(problem), problem.signal.length + problem.lead
         prior = LengthPrior(found.unit, length)
         found = found._replace(problem=replace(found.problem, length_prior=prior))

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xcpd._calibration.independent import calibrate
-from xcpd.penalties._base import Penalty, Solution
-from xcpd.searches._base import Problem, Search
+from xcpd._solvers.problem import Partition, Problem
+from xcpd.penalties._base import Penalty
+from xcpd.searches import Search
 
 _MULTIPLES = 2.0 ** np.arange(4, -2.5, -0.5)  # of BIC
 
@@ -28,9 +29,9 @@ class CV(Penalty):
     """
 
     name = "cv"
-    _searches = 2 * len(_MULTIPLES)
+    searches = 2 * len(_MULTIPLES)
 
-    def _solve(self, problem: Problem, search: Search) -> Solution:
+    def solve(self, problem: Problem, search: Search) -> Partition:
         found, length = calibrate(problem), problem.signal.length
         problem = found.problem
         penalty = found.unit * (found.parameters + found.noise.copies) * math.log(length)
@@ -38,7 +39,7 @@ class CV(Penalty):
         if length >= 4 * min_size:
             signal = problem.signal.edited(lambda p, _: p._replace(starts=p.positions))
             pooled, even, odd = (
-                replace(problem.on(signal.selected(keep)), min_size=min_size, lead=0)
+                replace(problem.on_part(signal.selected(keep)), min_size=min_size, lead=0)
                 for keep in (
                     lambda rows: rows < length // 2 * 2,
                     lambda rows: (rows % 2 == 0) & (rows < length - 1),
@@ -48,10 +49,10 @@ class CV(Penalty):
             losses = np.zeros(len(_MULTIPLES))
             for i, multiple in enumerate(_MULTIPLES):
                 for train, test in ((even, odd), (odd, even)):
-                    fit = search._with_penalty(train, multiple * penalty)
+                    fit = search.with_penalty(train, multiple * penalty)
                     together = pooled.partition_at(2 * fit.rows).cost
                     losses[i] += 2 * (together - fit.cost) - test.partition_at(fit.rows).cost
             # The middle of a plateau is the furthest from both kinds of mistake.
             best = np.flatnonzero(losses <= losses.min() + 1e-6 * found.unit)
             penalty *= _MULTIPLES[best[len(best) // 2]]
-        return found.solution(search._with_penalty(problem, penalty), penalty)
+        return search.with_penalty(problem, penalty).priced(penalty)

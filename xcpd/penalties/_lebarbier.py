@@ -7,8 +7,9 @@ import numpy as np
 
 from xcpd._calibration.independent import Calibration, calibrate
 from xcpd._solvers.hull import corners
-from xcpd.penalties._base import Penalty, Solution
-from xcpd.searches._base import Partition, Problem, Search
+from xcpd._solvers.problem import Partition, Problem
+from xcpd.penalties._base import Penalty
+from xcpd.searches import Search
 
 _MOST_FOR_SLOPE = 50_000
 
@@ -18,7 +19,7 @@ def _shape(partition: Partition, length: int) -> float:
     return segments * (2 * math.log(length / segments) + 5)
 
 
-def _minimise(calibration: Calibration, search: Search, constant: float) -> Solution:
+def _minimise(calibration: Calibration, search: Search, constant: float) -> Partition:
     """The penalty is concave in the count, so the optimum is also that of its own tangent.
 
     Following tangents from both ends brackets it, and the corners between are compared.
@@ -32,13 +33,16 @@ def _minimise(calibration: Calibration, search: Search, constant: float) -> Solu
         seen = set()
         while count not in seen:
             seen.add(count)
-            found = search._with_penalty(problem, tangent(count))
+            found = search.with_penalty(problem, tangent(count))
             count = len(found.rows)
         return found
 
     ends = sorted([settle(0), settle(problem.most_breakpoints)], key=lambda p: len(p.rows))
-    best = min(corners(search, problem, *ends), key=lambda p: p.cost + constant * _shape(p, length))
-    return calibration.solution(best, tangent(len(best.rows)))
+    best = min(
+        corners(search.with_penalty, problem, *ends),
+        key=lambda p: p.cost + constant * _shape(p, length),
+    )
+    return best.priced(tangent(len(best.rows)))
 
 
 @dataclass(frozen=True)
@@ -54,9 +58,9 @@ class Lebarbier(Penalty):
     """
 
     name = "lebarbier"
-    _searches = 6
+    searches = 6
 
-    def _solve(self, problem: Problem, search: Search) -> Solution:
+    def solve(self, problem: Problem, search: Search) -> Partition:
         found = calibrate(problem)
         return _minimise(found, search, found.unit * found.parameters)
 
@@ -77,9 +81,9 @@ class Slope(Penalty):
     """
 
     name = "slope"
-    _searches = 16
+    searches = 16
 
-    def _solve(self, problem: Problem, search: Search) -> Solution:
+    def solve(self, problem: Problem, search: Search) -> Partition:
         found, length = calibrate(problem), problem.signal.length
         constant = found.unit * found.parameters
         most = min(
@@ -87,7 +91,7 @@ class Slope(Penalty):
         )
         points: dict[float, float] = {}
         for penalty in constant * 12 * 0.8 ** np.arange(24):
-            partition = search._with_penalty(found.problem, penalty)
+            partition = search.with_penalty(found.problem, penalty)
             if len(partition.rows) >= most / 4:
                 points[_shape(partition, length)] = partition.cost
             if len(partition.rows) >= most and len(points) > 1:

@@ -9,12 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from xcpd._core import arguments
-from xcpd._core.jit import inline, kernel
+from xcpd._core.jit import kernel
 from xcpd._core.method import set_fields
 from xcpd._core.pace import Pace
 from xcpd._core.tables import Table, focus, segment_cost
 from xcpd._core.types import Floats, Ints
-from xcpd.searches._base import Effort, Problem
+from xcpd._solvers.effort import Effort
+from xcpd._solvers.evaluation import inner_edges
+from xcpd._solvers.problem import Problem
 from xcpd.searches._greedy import Greedy, Step
 
 
@@ -34,11 +36,11 @@ class BinSeg(Greedy):
         """Pairs of edges, beside the segments themselves, whose best cuts are candidates."""
         return np.empty((0, 2), np.int64)
 
-    def _effort(self, edges: int, count: int | None, prunable: bool) -> Effort:
-        return Effort(2 * edges * math.log2(edges + 1), 3)
+    def effort(self, edges: int, count: int | None, prunable: bool) -> Effort:
+        return Effort(evaluations=2 * edges * math.log2(edges + 1), passes=3)
 
     def _steps(self, problem: Problem, count: int | None) -> Iterator[Step]:
-        table, rows = problem.objective, problem.prepared.rows
+        table, rows = problem.objective, problem.rows
         edges, scratch = [0, len(rows) - 1], np.empty(len(rows))
 
         def candidates(intervals: Ints) -> Iterator[tuple[float, int, int, int]]:
@@ -101,8 +103,12 @@ class WBS(BinSeg):
             np.random.default_rng(self.seed).integers(0, last + 1, (self.n_intervals, 2))
         )
 
-    def _effort(self, edges: int, count: int | None, prunable: bool) -> Effort:
-        return Effort(edges * (self.n_intervals + 40), 3 + self.n_intervals / 6, "search='seeded'")
+    def effort(self, edges: int, count: int | None, prunable: bool) -> Effort:
+        return Effort(
+            evaluations=edges * (self.n_intervals + 40),
+            passes=3 + self.n_intervals / 6,
+            alternative="search='seeded'",
+        )
 
 
 @dataclass(frozen=True)
@@ -136,19 +142,11 @@ class Seeded(BinSeg):
             length *= self.decay
         return np.ascontiguousarray(np.concatenate(scales))
 
-    def _effort(self, edges: int, count: int | None, prunable: bool) -> Effort:
-        return Effort(4 * edges * math.log(edges + 1, 1 / self.decay), 3 + 2 / (1 - self.decay))
-
-
-@inline
-def inner_edges(rows: Ints, min_size: int, low: int, high: int) -> tuple[int, int]:
-    """The range of the edges at which a segment may be cut."""
-    first, stop = low, high
-    while first < high and rows[first] - rows[low] < min_size:
-        first += 1
-    while stop > first and rows[high] - rows[stop - 1] < min_size:
-        stop -= 1
-    return first, stop
+    def effort(self, edges: int, count: int | None, prunable: bool) -> Effort:
+        return Effort(
+            evaluations=4 * edges * math.log(edges + 1, 1 / self.decay),
+            passes=3 + 2 / (1 - self.decay),
+        )
 
 
 @kernel

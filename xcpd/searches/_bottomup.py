@@ -14,16 +14,11 @@ from xcpd._core.pace import Pace
 from xcpd._core.sampling import Sampling
 from xcpd._core.tables import Table, focus, segment_cost
 from xcpd._core.types import Floats, Ints
-from xcpd.searches._base import (
-    Effort,
-    Partition,
-    Problem,
-    Search,
-    out_of_room,
-    over_budget,
-    segment_costs,
-    within,
-)
+from xcpd._solvers.budget import over_budget, with_tolerance, within
+from xcpd._solvers.effort import Effort
+from xcpd._solvers.evaluation import FIRST_BATCH, segment_costs
+from xcpd._solvers.problem import Partition, Problem
+from xcpd.searches._base import Search, out_of_room
 
 
 class _Chain(NamedTuple):
@@ -64,26 +59,25 @@ class BottomUp(Search):
     def in_samples(self, sampling: Sampling) -> Self:
         return replace(self, grid=sampling.samples("grid", self.grid))
 
-    def _effort(self, edges: int, count: int | None, prunable: bool) -> Effort:
-        return Effort(3.0 * edges, 30)
+    def effort(self, edges: int, count: int | None, prunable: bool) -> Effort:
+        return Effort(evaluations=3.0 * edges, passes=30)
 
-    def _with_penalty(self, problem: Problem, penalty: float) -> Partition:
+    def with_penalty(self, problem: Problem, penalty: float) -> Partition:
         return _merge(problem, self._grid(problem), 0, penalty, math.inf)
 
-    def _with_count(self, problem: Problem, count: int) -> Partition:
-        problem.require_room(count)
+    def with_count(self, problem: Problem, count: int) -> Partition:
         if len(edges := self._grid(problem)) - 2 < count:
             raise out_of_room(self, count, len(edges) - 2)
         return _merge(problem, edges, count, math.inf, math.inf)
 
-    def _with_budget(self, problem: Problem, budget: float) -> Partition:
+    def with_budget(self, problem: Problem, budget: float) -> Partition:
         edges = self._grid(problem)
         if not within(least := problem.partition(edges[1:-1]).cost, budget):
             raise over_budget(budget, least)
-        return _merge(problem, edges, 0, math.inf, budget + 1e-12 * abs(budget) - least)
+        return _merge(problem, edges, 0, math.inf, with_tolerance(budget) - least)
 
     def _grid(self, problem: Problem) -> Ints:
-        rows = problem.prepared.rows
+        rows = problem.rows
         spacing = max(problem.min_size, -(-cast(int, self.grid) // problem.signal.step))
         edges = np.zeros(len(rows), np.int64)
         return edges[: _lay_grid(rows, spacing, problem.min_size, edges)]
@@ -100,7 +94,7 @@ def _merge(
     places = np.zeros(len(edges), np.int64)
     places[heap] = np.arange(len(heap))
     chain = _Chain(edges, numbers - 1, numbers + 1, costs, gains, heap, places)
-    size, pace = len(heap), Pace(64)
+    size, pace = len(heap), Pace(FIRST_BATCH)
     while size > count:
         target = max(count, size - pace.effort())
         size, allowance = _remove(table, chain, size, target, penalty, allowance)

@@ -12,8 +12,9 @@ from xcpd._core.pace import Pace
 from xcpd._core.signal import Piece
 from xcpd._core.tables import Table, segment_cost
 from xcpd._core.types import Floats, Ints
-from xcpd.searches._base import Effort, Problem
-from xcpd.searches._binseg import inner_edges
+from xcpd._solvers.effort import Effort
+from xcpd._solvers.evaluation import inner_edges
+from xcpd._solvers.problem import Problem
 from xcpd.searches._greedy import Greedy, Step
 
 
@@ -32,11 +33,15 @@ class CBS(Greedy):
 
     name = "cbs"
 
-    def _effort(self, edges: int, count: int | None, prunable: bool) -> Effort:
-        return Effort(3.0 * edges**2, edges, "search='seeded', or a larger jump")
+    def effort(self, edges: int, count: int | None, prunable: bool) -> Effort:
+        return Effort(
+            evaluations=3.0 * edges**2,
+            passes=edges,
+            alternative="search='seeded', or a larger jump",
+        )
 
     def _steps(self, problem: Problem, count: int | None) -> Iterator[Step]:
-        rows, whole = problem.prepared.rows, problem.signal.whole()
+        rows, whole = problem.rows, problem.signal.whole()
         queue: list[tuple[float, tuple[int, ...], int, int]] = []
         edges, divided = [0, len(rows) - 1], set()
         while True:
@@ -55,14 +60,14 @@ class CBS(Greedy):
 
 def _arcs(problem: Problem, whole: Piece, low: int, high: int) -> list[Step]:
     """The best single cut of a segment, and its best inner arc."""
-    rows = problem.prepared.rows[low : high + 1]
+    rows = problem.rows[low : high + 1]
     first, stop = inner_edges(rows, problem.min_size, 0, high - low)
     if first >= stop:
         return []
     # In the segment followed by itself, the rest of the circle is one stretch too.
     piece = whole.take(slice(max(0, rows[0]), rows[-1]))
     piece = piece._replace(starts=np.concatenate([[0], piece.starts[1:]]))
-    twice = problem.on(problem.signal.holding([Piece.joined([piece, piece])]))
+    twice = problem.on_part(problem.signal.holding([Piece.joined([piece, piece])]))
     table = replace(twice, lead=0).objective
     scores, cuts, pace = np.full(2, -np.inf), np.zeros((2, 2), np.int64), Pace()
     begin = 0

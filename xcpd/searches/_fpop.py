@@ -17,9 +17,9 @@ from xcpd._core.tables import Table, segment_cost
 from xcpd._core.types import Floats, Ints
 from xcpd._solvers.forest import State, needs_rebase
 from xcpd._solvers.frontier import Frontier
+from xcpd._solvers.problem import Problem
 from xcpd._solvers.tree import Rules
-from xcpd.costs._base import Cost
-from xcpd.searches._base import Problem
+from xcpd.costs import Cost
 from xcpd.searches._pelt import Pelt
 
 
@@ -35,7 +35,7 @@ class Fpop(Pelt):
 
     name = "fpop"
 
-    def _check(self, cost: Cost, channels: int) -> None:
+    def check(self, cost: Cost, channels: int) -> None:
         if cost.traits(channels).squares != "samples" or channels > 1:
             raise ValueError(
                 f"the search 'fpop' is for the cost 'l2' on one channel, not {cost.name!r} on "

@@ -18,9 +18,10 @@ import numpy as np
 from xcpd._core.jit import inline, kernel
 from xcpd._core.running_sums import COUNT, SUMS, between
 from xcpd._core.types import Floats, Ints
-from xcpd.costs._base import Cost
-from xcpd.searches._base import Effort, Partition, Problem
-from xcpd.searches._binseg import inner_edges
+from xcpd._solvers.effort import Effort
+from xcpd._solvers.evaluation import inner_edges
+from xcpd._solvers.problem import Partition, Problem
+from xcpd.costs import Cost
 from xcpd.searches._greedy import Greedy, Step
 from xcpd.searches._pelt import Pelt
 
@@ -40,27 +41,28 @@ class FusedLasso(Greedy):
 
     name = "fused_lasso"
 
-    def _check(self, cost: Cost, channels: int) -> None:
+    def check(self, cost: Cost, channels: int) -> None:
         if cost.traits(channels).squares is None:
             raise ValueError(
                 f"the search 'fused_lasso' fits a mean by least squares, so it cannot use the cost "
                 f"{cost.name!r}; use the cost 'l2', or the search 'pelt'"
             )
 
-    def _effort(self, edges: int, count: int | None, prunable: bool) -> Effort:
-        return Effort(2 * edges * math.log2(edges + 1), 0)
+    def effort(self, edges: int, count: int | None, prunable: bool) -> Effort:
+        return Effort(evaluations=2 * edges * math.log2(edges + 1), passes=0)
 
-    def _with_number(self, problem: Problem, number: float) -> Partition:
-        return super()._with_penalty(problem, number)
+    def with_given_penalty(self, problem: Problem, penalty: float) -> Partition:
+        return super().with_penalty(problem, penalty)
 
-    def _with_penalty(self, problem: Problem, penalty: float) -> Partition:
+    def with_penalty(self, problem: Problem, penalty: float) -> Partition:
         # A change that is worth its price has a running sum of at least this over `min_size` rows.
         least = math.sqrt(penalty * problem.min_size / 2)
-        candidates = super()._with_penalty(replace(problem, min_size=1), 2 * least).rows
-        return Pelt()._with_penalty(problem.on(problem.signal.cut_only_at(candidates)), penalty)
+        candidates = super().with_penalty(replace(problem, min_size=1), 2 * least).rows
+        best = Pelt().with_penalty(problem.on_part(problem.signal.cut_only_at(candidates)), penalty)
+        return replace(best, problem=problem)
 
     def _steps(self, problem: Problem, count: int | None) -> Iterator[Step]:
-        table, rows = problem.prepared.table, problem.prepared.rows
+        table, rows = problem.prepared.table, problem.rows
         last = len(rows) - 1
         directions = {0: np.zeros(problem.signal.channels), last: np.zeros(problem.signal.channels)}
         queue: list[tuple[float, int, int, int]] = []

@@ -9,15 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcpd.searches._base import (
-    Partition,
-    Problem,
-    Search,
-    out_of_room,
-    over_budget,
-    segment_costs,
-    within,
-)
+from xcpd._solvers.budget import over_budget, within
+from xcpd._solvers.evaluation import segment_costs
+from xcpd._solvers.problem import Partition, Problem
+from xcpd.searches._base import Search, out_of_room
 
 
 class Step(NamedTuple):
@@ -32,19 +27,18 @@ class Greedy(Search):
     def _steps(self, problem: Problem, count: int | None) -> Iterator[Step]:
         """In order. With a `count`, no step may go past it."""
 
-    def _with_penalty(self, problem: Problem, penalty: float) -> Partition:
+    def with_penalty(self, problem: Problem, penalty: float) -> Partition:
         steps = itertools.takewhile(lambda step: step.score > penalty, self._steps(problem, None))
         return problem.partition([cut for step in steps for cut in step.cuts])
 
-    def _with_count(self, problem: Problem, count: int) -> Partition:
-        problem.require_room(count)
+    def with_count(self, problem: Problem, count: int) -> Partition:
         steps = self._steps(problem, count)
         cuts = list(itertools.islice((cut for step in steps for cut in step.cuts), count))
         if len(cuts) < count:
             raise out_of_room(self, count, len(cuts))
         return problem.partition(cuts)
 
-    def _with_budget(self, problem: Problem, budget: float) -> Partition:
+    def with_budget(self, problem: Problem, budget: float) -> Partition:
         for edges, cost in self._costs(problem):
             # The running cost has the rounding of the largest, so it only says when to look.
             if cost <= budget and within((found := problem.partition(edges[1:-1])).cost, budget):
@@ -53,7 +47,7 @@ class Greedy(Search):
 
     def _costs(self, problem: Problem) -> Iterator[tuple[list[int], float]]:
         """After each step, the edges and a lower bound on their cost."""
-        edges, cost = [0, len(problem.prepared.rows) - 1], problem.partition([]).cost
+        edges, cost = [0, len(problem.rows) - 1], problem.partition([]).cost
         slack = 1e-9 * (abs(cost) + abs(problem.prepared.constant))
         yield edges, cost - slack
         for step in self._steps(problem, None):

@@ -2,18 +2,13 @@
 
 from dataclasses import dataclass
 
+from xcpd._solvers.budget import over_budget, within
+from xcpd._solvers.effort import Effort, exact_effort
 from xcpd._solvers.frontier import Frontier
 from xcpd._solvers.layers import Layers
-from xcpd.searches._base import (
-    Effort,
-    Partition,
-    Problem,
-    Search,
-    exact_effort,
-    over_budget,
-    within,
-)
-from xcpd.searches._pelt import penalised_optimum
+from xcpd._solvers.problem import Partition, Problem
+from xcpd._solvers.sweep import penalised_optimum
+from xcpd.searches._base import Search
 
 
 @dataclass(frozen=True)
@@ -29,20 +24,18 @@ class Opt(Search):
     """
 
     name = "opt"
-    _carries = True
 
-    def _effort(self, edges: int, count: int | None, prunable: bool) -> Effort:
+    def effort(self, edges: int, count: int | None, prunable: bool) -> Effort:
         return exact_effort(edges, 1 + (count or 0), prunable)
 
-    def _with_penalty(self, problem: Problem, penalty: float) -> Partition:
+    def with_penalty(self, problem: Problem, penalty: float) -> Partition:
         return penalised_optimum(problem, Frontier(problem, penalty))
 
-    def _with_count(self, problem: Problem, count: int) -> Partition:
-        problem.require_room(count)
+    def with_count(self, problem: Problem, count: int) -> Partition:
         return Layers(problem).partition(count)
 
-    def _with_budget(self, problem: Problem, budget: float) -> Partition:
-        least = self._with_penalty(problem, 0.0).cost
+    def with_budget(self, problem: Problem, budget: float) -> Partition:
+        least = self.with_penalty(problem, 0.0).cost
         if not within(least, budget):
             raise over_budget(budget, least)
         return Layers(problem).fewest_within(budget)

@@ -12,7 +12,9 @@ from xcpd._core.jit import kernel
 from xcpd._core.method import set_fields
 from xcpd._core.sampling import Sampling
 from xcpd._core.types import Bools, Floats, Ints
-from xcpd.searches._base import Effort, Problem, segment_costs
+from xcpd._solvers.effort import Effort
+from xcpd._solvers.evaluation import segment_costs
+from xcpd._solvers.problem import Problem
 from xcpd.searches._greedy import Greedy, Step
 
 
@@ -47,17 +49,17 @@ class Window(Greedy):
             return self
         return replace(self, half_width=sampling.samples("half_width", self.half_width))
 
-    def _effort(self, edges: int, count: int | None, prunable: bool) -> Effort:
-        return Effort(3.0 * min(edges, 200), 1)  # the windows are short
+    def effort(self, edges: int, count: int | None, prunable: bool) -> Effort:
+        return Effort(evaluations=3.0 * min(edges, 200))  # the windows are short
 
     def _reach(self, problem: Problem) -> int:
         if self.half_width is None:
             return max(problem.min_size, min(50, problem.signal.length // 10))
         return max(problem.min_size, -(-cast(int, self.half_width) // problem.signal.step))
 
-    def _scores(self, problem: Problem) -> tuple[Ints, Floats]:
-        """The edges that have room for a window, and their scores."""
-        table, rows, reach = problem.objective, problem.prepared.rows, self._reach(problem)
+    def scores(self, problem: Problem) -> tuple[Ints, Floats]:
+        """Return the edges that have room for a window, and the gain of cutting it at each."""
+        table, rows, reach = problem.objective, problem.rows, self._reach(problem)
         edges = np.flatnonzero((rows - rows[0] >= reach) & (rows[-1] - rows >= reach))
         lows = np.searchsorted(rows, rows[edges] - reach, "right") - 1
         highs = np.searchsorted(rows, rows[edges] + reach)
@@ -65,9 +67,9 @@ class Window(Greedy):
         return edges, segment_costs(table, lows, highs) - parts
 
     def _steps(self, problem: Problem, count: int | None) -> Iterator[Step]:
-        edges, scores = self._scores(problem)
+        edges, scores = self.scores(problem)
         order, taken = np.argsort(-scores, kind="stable"), np.ones(len(edges), bool)
-        _suppress(problem.prepared.rows[edges], order, self._reach(problem), taken)
+        _suppress(problem.rows[edges], order, self._reach(problem), taken)
         for i in order[taken[order]]:
             yield Step(scores[i], (edges[i],))
 
