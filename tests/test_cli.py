@@ -1,5 +1,4 @@
 import csv
-import inspect
 import shlex
 
 import numpy as np
@@ -10,7 +9,6 @@ import xarray as xr
 import xcpd
 from tests.helpers import assert_same, snapshot, trials
 from xcpd._front.cli import main
-from xcpd._front.cli.parser import _SEGMENT_OPTIONS
 
 NAMES = ["=1+1", " @cmd", "-2", "a,b", 'c\r=d"', "é"]
 
@@ -27,11 +25,6 @@ def run(tmp_path, monkeypatch, capsys):
         return capsys.readouterr()
 
     return run
-
-
-def test_every_option_of_segment_is_a_flag():
-    names = set(inspect.signature(xcpd.segment).parameters) - {"obj"}
-    assert {flag.replace("-", "_") for flag in _SEGMENT_OPTIONS} == names
 
 
 def test_segment_then_info(run):

@@ -14,15 +14,15 @@ from tests.catalogue import ALL, NAMED, close, draw_signal, each_cost, each_name
 from tests.helpers import assert_same, found, listed, noise, nothing_computed, steps
 from xcpd import costs
 from xcpd._core.recording import Recording
+from xcpd._engine.options import SeriesOptions
 from xcpd._engine.pipeline import pose
 from xcpd._engine.settings import Inputs, Settings
 from xcpd._solvers.evaluation import segment_costs
 
 
 def kernel_of(entry, signal):
-    given = dict.fromkeys(["min_size", "scale", "features"])
-    given |= {"cost": entry.cost, "search": "auto", "jump": 1, "missing": "omit"}
-    problem = pose(Recording.of(signal), Settings.of(given, Inputs([()] * 2)))[0]
+    settings = Settings.of(SeriesOptions(cost=entry.cost), Inputs([()] * 2))
+    problem = pose(Recording.of(signal), settings).problem
     return problem, lambda starts, stops: segment_costs(problem.prepared.table, starts, stops)
 
 

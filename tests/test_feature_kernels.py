@@ -11,8 +11,10 @@ from tests.helpers import noise
 from xcpd._core import spool
 from xcpd._core.recording import Recording
 from xcpd._core.workspace import Workspace
+from xcpd._engine.constraints import Penalised
+from xcpd._engine.options import SeriesOptions
 from xcpd._engine.pipeline import segment_recording
-from xcpd._engine.settings import Constraint, Inputs, Settings
+from xcpd._engine.settings import Inputs, Settings
 from xcpd.features import Custom, Motion, Spectrogram
 from xcpd.features._period import period
 from xcpd.features._refine import Refiner
@@ -96,9 +98,9 @@ def test_no_square_overflows_or_vanishes(feature, unit):
 
 def in_pieces(signal, feature, piece_values, folder=None, **options):
     """The detection, and how many times over the samples were read."""
-    given = {"cost": "l2", "search": "auto", "min_size": None, "jump": 1, "scale": None}
-    given |= {"features": feature, "missing": "omit"} | options
-    settings = Settings.of(given, Inputs([()] * signal.shape[1]))
+    settings = Settings.of(
+        SeriesOptions(features=feature, **options), Inputs([()] * signal.shape[1])
+    )
     recording, counts = Recording.of(signal, Workspace(False, piece_values, folder=folder)), []
 
     def read(start, stop):
@@ -106,7 +108,7 @@ def in_pieces(signal, feature, piece_values, folder=None, **options):
         return recording.read(start, stop)
 
     counted = dataclasses.replace(recording, read=read)
-    outcome = segment_recording(counted, settings, Constraint("penalty", xcpd.penalties.Auto()))
+    outcome = segment_recording(counted, settings, Penalised(xcpd.penalties.Auto()))
     return outcome.detection, sum(counts) / len(signal)
 
 

@@ -10,14 +10,13 @@ from xcpd._version import __version__
 if TYPE_CHECKING:
     from xcpd import costs, datasets, extending, features, metrics, penalties, searches
     from xcpd._core.errors import SeriesError, SeriesWarning
-    from xcpd._engine.detect import detect
     from xcpd._engine.pipeline import Detection
     from xcpd._engine.stream import Stream
+    from xcpd._front.api import detect, plan, segment
     from xcpd._front.learning import learn_metric, learn_penalty
     from xcpd._front.warm_up import warm_up
     from xcpd._labelled.analyses import cost_by_count, penalty_path, top_segmentations, window_score
     from xcpd._labelled.building import from_breakpoints
-    from xcpd._labelled.segment import plan, segment
     from xcpd._parallel.plan import Plan
     from xcpd._storage.read import open_segmentation
 
@@ -52,14 +51,13 @@ __all__ = [
 # Numba, Dask and zarr take a second to import, so each name is fetched when it is first used.
 _HOMES = {
     "_core.errors": ("SeriesError", "SeriesWarning"),
-    "_engine.detect": ("detect",),
     "_engine.pipeline": ("Detection",),
     "_engine.stream": ("Stream",),
+    "_front.api": ("detect", "plan", "segment"),
     "_front.learning": ("learn_metric", "learn_penalty"),
     "_front.warm_up": ("warm_up",),
     "_labelled.analyses": ("cost_by_count", "penalty_path", "top_segmentations", "window_score"),
     "_labelled.building": ("from_breakpoints",),
-    "_labelled.segment": ("plan", "segment"),
     "_parallel.plan": ("Plan",),
     "_storage.read": ("open_segmentation",),
 }

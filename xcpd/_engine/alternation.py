@@ -13,13 +13,16 @@ from dataclasses import replace
 import numpy as np
 
 from xcpd._core.types import Ints
+from xcpd._engine.constraints import Constraint
 from xcpd._solvers.problem import Partition, Problem
 
 _MOST_ROUNDS = 30  # a generous limit, in case rounding makes two partitions take turns
 
 
-def alternate(problem: Problem, solve: Callable[[Problem, bool], Partition]) -> Partition:
-    """``solve(problem, rough)`` is for a separable cost; a rough answer need only be a start."""
+def alternate(
+    problem: Problem, constraint: Constraint, solve: Callable[[Problem, Constraint], Partition]
+) -> Partition:
+    """`solve` is for a problem whose cost is separable."""
     source = problem.source.holding([problem.source.whole()])
 
     def separated(breakpoints: Ints | None) -> Problem:
@@ -29,7 +32,7 @@ def alternate(problem: Problem, solve: Callable[[Problem, bool], Partition]) -> 
 
     def descend(breakpoints: Ints) -> Partition:
         for _ in range(_MOST_ROUNDS):
-            partition = solve(separated(breakpoints), False)
+            partition = solve(separated(breakpoints), constraint)
             if np.array_equal(partition.rows, breakpoints):
                 break
             breakpoints = partition.rows
@@ -38,7 +41,7 @@ def alternate(problem: Problem, solve: Callable[[Problem, bool], Partition]) -> 
     # One start is no breakpoint. The other is the best if no parameter were common.
     starts, free = [np.empty(0, np.int64)], separated(None)
     if source.length >= 2 * free.min_size:
-        starts.append(solve(free, True).rows)
+        starts.append(solve(free, constraint.relaxed(free)).rows)
     ends = [descend(breakpoints) for breakpoints in starts]
     price = min(end.penalty * end.problem.unit for end in ends)
     if math.isnan(price):  # a count or a budget

@@ -9,8 +9,9 @@ import numpy as np
 
 from xcpd._core.recording import Recording
 from xcpd._core.types import Ints
+from xcpd._engine.constraints import Constraint, Count, Penalised
 from xcpd._engine.pipeline import pose, solve
-from xcpd._engine.settings import Constraint, Settings
+from xcpd._engine.settings import Settings
 from xcpd._solvers.hull import corners, descent, tie
 from xcpd._solvers.layers import Layers
 from xcpd._solvers.problem import Partition
@@ -39,6 +40,7 @@ def window_score(recording: Recording, settings: Settings, constraint: Constrain
 
 def cost_by_count(recording: Recording, settings: Settings, constraint: Constraint) -> Arrays:
     problem = pose(recording, settings).problem
+    assert isinstance(constraint, Count)
     layers = Layers(problem)
     found = [
         layers.partition(k) for k in range(min(constraint.value, problem.most_breakpoints) + 1)
@@ -101,7 +103,7 @@ class TopSegmentations:
 
     def __call__(self, recording: Recording, settings: Settings, constraint: Constraint) -> Arrays:
         best = solve(pose(recording, settings).problem, settings.search, constraint)
-        if constraint.kind == "penalty":
+        if isinstance(constraint, Penalised):
             found = best_partitions(best.problem, self.n_best, None, best.penalty)
         else:
             found = best_partitions(best.problem, self.n_best, len(best.rows), 0.0)

@@ -16,7 +16,8 @@ from xcpd._core.running_sums import Scratch, Terms, accumulate
 from xcpd._core.signal import Piece, Signal
 from xcpd._core.sums import start_sums
 from xcpd._core.types import Floats, Ints
-from xcpd._engine.settings import Constraint, Settings
+from xcpd._engine.constraints import Constraint, Penalised
+from xcpd._engine.settings import Settings
 from xcpd._solvers.evaluation import appraise_segments
 from xcpd._solvers.forest import FIRST_MARKS, NEVER, State, trace_path
 from xcpd._solvers.frontier import Frontier
@@ -48,13 +49,15 @@ class _Spare(NamedTuple):
     """With `edges`, scratch for one series' partition."""
 
 
-def applies(settings: Settings, constraint: Constraint, series: int, length: int) -> bool:
+def applies(
+    settings: Settings, constraint: Constraint | type[Constraint], series: int, length: int
+) -> bool:
     plain = settings.scale, settings.features, settings.evidence, settings.extras, settings.jump
     return (
         (type(settings.cost), type(settings.search), plain) == (L2, Pelt, (None, None, None, 0, 1))
         and settings.missing != "raise"
+        and isinstance(constraint, Penalised)
         and isinstance(constraint.value, float)
-        and constraint.kind == "penalty"
         and series >= FEWEST
         and 0 < length <= _LONGEST
     )

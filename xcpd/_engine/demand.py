@@ -3,14 +3,17 @@
 import math
 import os
 import sys
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from xcpd._core.arguments import is_duration, number, seconds
+from xcpd._core.arguments import Span, is_duration, number, seconds
 from xcpd._core.workspace import Workspace
-from xcpd._engine.settings import Constraint, Settings
+from xcpd._engine.constraints import Constraint, Penalised
+from xcpd._engine.settings import Settings
 from xcpd._solvers.frontier import Frontier
+from xcpd.penalties import Penalty
 
-TIME_LIMIT = "30min"
+COUNT_FOR_A_BUDGET = 10
+"""How many breakpoints are planned for with a budget, whose count can only be guessed."""
 
 
 class Extra(NamedTuple):
@@ -47,7 +50,7 @@ class Demand(NamedTuple):
         pieces = min(Workspace().piece_values, most_edges // 8 * self.channels)
         return Workspace(False, pieces, most_edges), limit // 2
 
-    def require_time(self, limit: Any) -> None:
+    def require_time(self, limit: Span | None) -> None:
         if limit is None:
             return
         allowed = (
@@ -68,11 +71,15 @@ def machine_memory() -> int:
 
 
 def demand(
-    settings: Settings, constraint: Constraint, count: int, length: int, extra: Extra | None = None
+    settings: Settings,
+    constraint: Constraint | type[Constraint],
+    count: int,
+    length: int,
+    extra: Extra | None = None,
 ) -> Demand:
     """`count` is the most breakpoints to allow for, if the constraint is not a penalty."""
     cost, search, inputs = settings.cost, settings.search, len(settings.order)
-    channels, edges = inputs - settings.extras, length // settings.jump + 2
+    channels, edges = len(settings.segmented), length // settings.jump + 2
     loaded = 8 * length * inputs
     if settings.features is not None:
         layout = settings.features.layout(channels, settings.jump)
@@ -85,15 +92,17 @@ def demand(
     per_edge = cost.resources(1, 1, channels).table_bytes + Frontier.BYTES_PER_EDGE
     working = resources.table_bytes + edges * Frontier.BYTES_PER_EDGE
     pieces = 4 * 8 * channels * min(length, Workspace().piece_length(inputs))
-    effort = search.effort(edges, None if constraint.kind == "penalty" else count, traits.prunable)
+    penalised = constraint.argument == Penalised.argument
+    effort = search.effort(edges, None if penalised else count, traits.prunable)
 
     obstacle = None
     if settings.evidence is not None:
         obstacle = "evidence=True holds it whole"
-    if constraint.kind != "penalty":
+    if not penalised:
         working += edges * (8 + 4 * (count + 1))
         obstacle = (
-            f"a search for {constraint.kind} holds it whole, while a penalty is carried in pieces"
+            f"a search for {constraint.argument} holds it whole, while a penalty is carried in "
+            "pieces"
         )
     if not effort.in_pieces:
         working += 64 * edges
@@ -106,11 +115,13 @@ def demand(
         working += edges * extra.bytes_per_edge
         obstacle = "this analysis holds it whole, while segment() is carried in pieces"
 
-    extra = extra or Extra()
+    extra, searches = extra or Extra(), 1
+    if isinstance(constraint, Penalised) and isinstance(constraint.value, Penalty):
+        searches = constraint.value.searches
     time = (
         effort.evaluations * resources.evaluation_seconds + effort.passes * resources.pass_seconds
     )
-    time *= extra.searches * getattr(constraint.value, "searches", 1)
+    time *= extra.searches * searches
     time += extra.quadratic * edges**2 / 2 * resources.evaluation_seconds
     alternatives = [effort.alternative, resources.alternative, "a larger jump"]
     alternative = " or ".join(filter(None, alternatives))

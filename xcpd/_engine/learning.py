@@ -8,8 +8,9 @@ import numpy as np
 
 from xcpd._core.recording import Recording
 from xcpd._core.types import Floats, Ints
+from xcpd._engine.constraints import Penalised
 from xcpd._engine.pipeline import pose, segment_recording
-from xcpd._engine.settings import Constraint, Settings
+from xcpd._engine.settings import Settings
 from xcpd.costs import L2, Mahalanobis
 from xcpd.penalties import Auto
 
@@ -33,7 +34,7 @@ def best_penalty(
     """Try a range around the default, and take the middle of where the score is best."""
     candidates: list[Auto | float] = [Auto(factor) for factor in _FACTORS.tolist()]
     if numeric:
-        default = Constraint("penalty", Auto())
+        default = Penalised(Auto())
         usual = [
             segment_recording(e.recording, settings, default).detection.penalty for e in examples
         ]
@@ -41,11 +42,9 @@ def best_penalty(
     scores = np.zeros(len(candidates))
     for recording, truth in examples:
         for i, candidate in enumerate(candidates):
-            outcome = segment_recording(recording, settings, Constraint("penalty", candidate))
-            found = outcome.detection.breakpoints
-            scores[i] += score(truth, found, outcome.survey.start, outcome.survey.stop) / len(
-                examples
-            )
+            detection, survey, _ = segment_recording(recording, settings, Penalised(candidate))
+            found = detection.breakpoints
+            scores[i] += score(truth, found, survey.start, survey.stop) / len(examples)
             if len(found) > 20 * (len(truth) + 1):
                 break  # smaller penalties are slow, and no better
     if not numeric and scores[len(scores) // 2] >= scores.max() - 0.02:

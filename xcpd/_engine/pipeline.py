@@ -15,12 +15,12 @@ from xcpd._core.recording import Recording
 from xcpd._core.signal import Signal
 from xcpd._core.types import Bools, Floats, Ints
 from xcpd._engine.alternation import alternate
+from xcpd._engine.constraints import Constraint
 from xcpd._engine.evidence import weigh
-from xcpd._engine.settings import Constraint, Settings
+from xcpd._engine.settings import Settings
 from xcpd._solvers.problem import Partition, Problem
 from xcpd.costs import Cost
 from xcpd.features import Feature
-from xcpd.penalties import BIC, Penalty
 from xcpd.searches import Search
 
 PENALTY_OVER_ROUNDING = 8
@@ -86,12 +86,12 @@ def segment_recording(recording: Recording, settings: Settings, constraint: Cons
     partition = solve(problem, settings.search, constraint)
     positions, unit = partition.positions, partition.problem.unit
     if frames.refine is not None:
-        positions = frames.refine(positions, settings.min_size or 2, settings.jump)
+        positions = frames.refine(positions, settings.min_samples, settings.jump)
     detection = Detection(
         positions, partition.cost * unit, partition.penalty * unit, partition.gains * unit
     )
     if settings.evidence is not None:
-        main = np.array(settings.order[: len(settings.order) - settings.extras])
+        main = np.array(settings.segmented)
         live = main[survey.live[: len(main)]]
         features = settings.features
         by_channel = features is None or features.layout(len(live), settings.jump).by_channel
@@ -173,27 +173,14 @@ def _standardise(recording: Recording, scale: str) -> Recording:
 
 
 def solve(problem: Problem, search: Search, constraint: Constraint) -> Partition:
-    if not problem.traits.separable:
-        return alternate(problem, lambda each, rough: _solve(each, search, constraint, rough))
-    return _solve(problem, search, constraint, False)
+    def solve_separable(problem: Problem, constraint: Constraint) -> Partition:
+        partition = constraint.solve(problem, search)
+        _require_precision(partition)
+        return partition
 
-
-def _solve(problem: Problem, search: Search, constraint: Constraint, rough: bool) -> Partition:
-    kind, value = constraint
-    if isinstance(value, Penalty):
-        partition = value.solve(problem, search)
-    elif kind == "penalty":
-        partition = search.with_given_penalty(problem, value).priced(value)
-    elif kind == "n_breakpoints":
-        count = min(value, problem.most_breakpoints) if rough else value
-        problem.require_room(count)
-        partition = search.with_count(problem, count)
-    elif rough:
-        partition = BIC().solve(problem, search)
-    else:
-        partition = search.with_budget(problem, value)
-    _require_precision(partition)
-    return partition
+    if problem.traits.separable:
+        return solve_separable(problem, constraint)
+    return alternate(problem, constraint, solve_separable)
 
 
 def _require_precision(partition: Partition) -> None:

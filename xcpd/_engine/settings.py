@@ -1,188 +1,139 @@
-"""The checked arguments of one job."""
+"""The checked arguments of one job, fitted to the channels of its input."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, fields
+from typing import NamedTuple
 
-import numpy as np
-
-from xcpd import costs, features, penalties, searches
-from xcpd._core import arguments
 from xcpd._core.method import as_method, describe
 from xcpd._core.sampling import Sampling
 from xcpd._core.signal import Signal
+from xcpd._engine.options import SeriesOptions
+from xcpd.costs import Cost, Custom
+from xcpd.features import Feature
+from xcpd.searches import Search
 
-Scale = Literal["std", "noise"] | None
-Missing = Literal["omit", "interpolate", "raise"]
+DEFAULT_MIN_SIZE = 2
+"""In samples. With 1, every outlier could be a segment that fits perfectly."""
 
 ChannelNames = Sequence[tuple[Hashable, ...]]
 """For each channel of the input, the names that it answers to."""
 
 
-class Constraint(NamedTuple):
-    """What fixes the number of breakpoints."""
-
-    kind: str
-    """The name of the argument: penalty, n_breakpoints or budget."""
-    value: Any
-
-    @classmethod
-    def choose(cls, penalty: Any, n_breakpoints: Any, budget: Any) -> "Constraint":
-        offered = {"penalty": penalty, "n_breakpoints": n_breakpoints, "budget": budget}
-        given = [cls(kind, value) for kind, value in offered.items() if value is not None]
-        if len(given) > 1:
-            raise ValueError(
-                "give at most one of penalty, n_breakpoints and budget, not "
-                + " and ".join(constraint.kind for constraint in given)
-            )
-        return given[0] if given else cls("penalty", "auto")
-
-    def checked(self) -> "Constraint":
-        kind, value = self
-        if kind == "n_breakpoints":
-            value = arguments.integer(kind, value, 0)
-        elif kind == "budget":
-            value = arguments.number(kind, value)
-        elif isinstance(value, str | type | penalties.Penalty):
-            value = as_method(kind, value, penalties.Penalty)
-        else:
-            value = arguments.number(kind, value, 0)
-        return Constraint(kind, value)
-
-
 class Inputs(NamedTuple):
-    """The columns of a recording: its channels, then perhaps the times, then perhaps weights."""
+    """What is known of the recordings before any value is read."""
 
     names: ChannelNames
     sampling: Sampling = Sampling()
     weighted: bool = False
 
 
-def as_cost(given: Any) -> costs.Cost:
-    if callable(given) and not isinstance(given, type | costs.Cost):
-        return costs.Custom(given)
-    return as_method("cost", given, costs.Cost)
+@dataclass(frozen=True, kw_only=True)
+class Settings(SeriesOptions):
+    """How each series is searched, apart from the constraint, which may differ between series.
 
+    The columns of a recording are its channels, then perhaps the times, then perhaps the weights.
+    """
 
-def needs_times(given: Mapping[str, Any], sampling: Sampling) -> bool:
-    """Whether the recording must have a column of times."""
-    takes_times = as_cost(given["cost"]).traits(1).takes_times
-    return takes_times and sampling.irregular and given["features"] is None
-
-
-@dataclass(frozen=True)
-class Settings:
-    """Everything but the constraint, which may differ between series. Spans are in samples."""
-
-    cost: costs.Cost
-    search: searches.Search
+    cost: Cost
+    search: Search
     min_size: int | None
-    jump: int
-    scale: Scale
-    features: features.Feature | None
-    missing: Missing
-    order: tuple[int, ...]
-    """The recording's columns, with those that are segmented first."""
-    extras: int
-    weighted: bool
+    """In samples. None leaves it to the cost and the features."""
+    features: Feature | None
     evidence: float | None
     """The confidence of the intervals, if evidence is asked for."""
 
+    channels: int
+    """Of the input, with its covariates."""
+    order: tuple[int, ...]
+    """The recording's columns, with those that are segmented first."""
+    extras: int
+    """How many columns are not segmented."""
+    timed: bool
+    """Whether there is a column of times."""
+    weighted: bool
+
     @classmethod
-    def of(cls, given: Mapping[str, Any], inputs: Inputs) -> "Settings":
-        """Pick its fields out of a call's arguments, and check them."""
+    def of(cls, options: SeriesOptions, inputs: Inputs) -> "Settings":
         names, sampling, weighted = inputs
-        feature, min_size = given["features"], given["min_size"]
-        cost = as_cost(given["cost"]).in_samples(sampling)
-        jump = arguments.integer("jump", given["jump"], 1)
-        if feature is not None:
-            feature = as_feature(feature).in_samples(sampling)
+        cost, feature = as_cost(options.cost).in_samples(sampling), None
+        if options.features is not None:
+            feature = _as_feature(options.features).in_samples(sampling)
             if weighted or cost.traits(len(names)).covariates:
                 raise ValueError("features cannot be combined with weights or covariates")
-            cost = cost.bind([()] * feature.layout(len(names), jump).channels)
-        else:
-            cost = cost.bind(names)
-        if min_size is not None:
-            min_size = sampling.samples("min_size", arguments.span("min_size", min_size))
+        values = options.checked_values(sampling)
+        searched = len(names)
+        if feature is not None:
+            searched = feature.layout(searched, values["jump"]).channels
+        cost = cost.bind(names if feature is None else [()] * searched)
         covariates = _numbers_of_covariates(cost, len(names))
         main = [j for j in range(len(names)) if j not in covariates]
-        columns = len(names) + needs_times(given, sampling) + weighted
-        search = as_method("search", given["search"], searches.Search)
+        timed = cost.traits(searched).takes_times and sampling.irregular and feature is None
+        columns = len(names) + timed + weighted
+        search = as_method("search", options.search, Search).in_samples(sampling)
+        values |= {"cost": cost, "search": search, "features": feature}
         settings = cls(
-            cost=cost,
-            search=search.in_samples(sampling),
-            min_size=min_size,
-            jump=jump,
-            scale=arguments.choice("scale", given["scale"], (None, "std", "noise")),
-            features=feature,
-            missing=arguments.choice("missing", given["missing"], ("omit", "interpolate", "raise")),
+            **values,
+            channels=len(names),
             order=(*main, *covariates, *range(len(names), columns)),
             extras=columns - len(main),
+            timed=timed,
             weighted=weighted,
-            evidence=_level(given.get("evidence", False)),
         )
-        settings._check_together(len(main))
+        settings._check_together(searched - len(covariates))
         return settings
 
     @property
-    def channels(self) -> int:
-        """Of the input, with its covariates."""
-        segmented = len(self.order) - self.extras
-        return segmented + len(self.cost.traits(segmented).covariates)
+    def segmented(self) -> tuple[int, ...]:
+        """The columns that are segmented."""
+        return self.order[: len(self.order) - self.extras]
 
-    def _check_together(self, channels: int) -> None:
-        cost = self.cost
-        searched = self.features.layout(channels, self.jump).channels if self.features else channels
-        self.search.check(cost, searched)
-        traits = cost.traits(searched)
-        least = traits.min_size
-        if self.features is None and self.min_size is not None and self.min_size < least:
-            raise ValueError(
-                f"min_size={self.min_size} is too small: the cost {cost.name!r} needs at least "
-                f"{least} samples in a segment of {channels} channel(s)"
-            )
-        if self.weighted and not traits.takes_weights:
-            raise ValueError(
-                f"the cost {cost.name!r} cannot take weights; 'l2' and 'linear_l1' can"
-            )
-        if self.scale is not None and not traits.takes_scale:
-            raise ValueError(f"the cost {cost.name!r} needs the values as they are; drop scale=")
+    @property
+    def min_samples(self) -> int:
+        """The fewest samples between two breakpoints, whatever the cost and the features."""
+        return self.min_size or DEFAULT_MIN_SIZE
 
     def min_rows(self, signal: Signal) -> int:
-        wanted = max(2, signal.frame_penalty.min_size if signal.frame_penalty else 0)
+        """The fewest rows in a segment of this signal, whose rows may be frames."""
         if self.min_size is not None:
             wanted = -(-self.min_size // signal.step)
+        elif signal.frame_penalty is not None:
+            wanted = max(DEFAULT_MIN_SIZE, signal.frame_penalty.min_size)
+        else:
+            wanted = DEFAULT_MIN_SIZE
         return max(wanted, self.cost.traits(signal.channels).min_size)
 
-    def describe(self) -> dict[str, Any]:
-        names = (
-            "cost",
-            "search",
-            "min_size",
-            "jump",
-            "scale",
-            "features",
-            "missing",
-            "evidence",
-        )
-        return {name: describe(getattr(self, name)) for name in names}
+    def describe(self) -> dict[str, object]:
+        """As a result stores them."""
+        return {each.name: describe(getattr(self, each.name)) for each in fields(SeriesOptions)}
+
+    def _check_together(self, channels: int) -> None:
+        """`channels` is how many the cost sees: features, or else channels that are segmented."""
+        name, traits = self.cost.name, self.cost.traits(channels)
+        self.search.check(self.cost, channels)
+        if self.features is None and self.min_size is not None and self.min_size < traits.min_size:
+            raise ValueError(
+                f"min_size={self.min_size} is too small: the cost {name!r} needs at least "
+                f"{traits.min_size} samples in a segment of {channels} channel(s)"
+            )
+        if self.weighted and not traits.takes_weights:
+            raise ValueError(f"the cost {name!r} cannot take weights; 'l2' and 'linear_l1' can")
+        if self.scale is not None and not traits.takes_scale:
+            raise ValueError(f"the cost {name!r} needs the values as they are; drop scale=")
 
 
-def _level(given: Any) -> float | None:
-    if isinstance(given, bool | np.bool_):
-        return 0.95 if given else None
-    if not 0 < (level := arguments.number("evidence", given)) < 1:
-        raise ValueError(f"evidence must be True, False or a confidence below 1, not {given!r}")
-    return level
+def as_cost(given: object) -> Cost:
+    if callable(given) and not isinstance(given, type | Cost):
+        return Custom(given)
+    return as_method("cost", given, Cost)
 
 
-def as_feature(given: Any) -> features.Feature:
-    if callable(given) and not isinstance(given, type | features.Feature):
+def _as_feature(given: object) -> Feature:
+    if callable(given) and not isinstance(given, type | Feature):
         raise TypeError("a function needs its window: use xcpd.features.Custom(function, window)")
-    return as_method("features", given, features.Feature)
+    return as_method("features", given, Feature)
 
 
-def _numbers_of_covariates(cost: costs.Cost, channels: int) -> list[int]:
+def _numbers_of_covariates(cost: Cost, channels: int) -> list[int]:
     listed = cost.traits(channels).covariates
     numbers = [j for j in listed if isinstance(j, int) and 0 <= j < channels]
     if len(numbers) < len(listed) or 0 < len(set(numbers)) == channels:

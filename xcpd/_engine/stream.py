@@ -13,6 +13,7 @@ from xcpd._core.recording import Recording
 from xcpd._core.signal import Piece, Signal
 from xcpd._core.types import Bools, Floats, Ints
 from xcpd._engine.detect import as_series
+from xcpd._engine.options import SeriesOptions
 from xcpd._engine.pipeline import PENALTY_OVER_ROUNDING, TOO_MANY_DIGITS, arranged, problem_of
 from xcpd._engine.settings import Inputs, Settings, as_cost
 from xcpd._solvers.frontier import Frontier
@@ -67,9 +68,8 @@ class Stream:
         self._penalty = arguments.number("penalty", penalty, 0)
         arguments.choice("missing", missing, ("omit", "raise"))
         cost = as_cost(cost)
-        self._given = {"search": "auto", "scale": None, "features": None, "missing": missing}
-        self._given |= {"cost": cost, "min_size": min_size, "jump": jump}  # type: ignore[dict-item]
         _require_running(cost)
+        self._options = SeriesOptions(cost=cost, min_size=min_size, jump=jump, missing=missing)
         self._settings: Settings | None = None
         self._position = 0
         self._live = np.zeros(0, bool)
@@ -90,7 +90,7 @@ class Stream:
                 f"the block has {len(names)} channel(s), but the stream has {len(self._live)}; "
                 "give (samples, channels), also for a single sample"
             )
-        settings = self._settings or Settings.of(self._given, Inputs(names))
+        settings = self._settings or Settings.of(self._options, Inputs(names))
         recording = arranged(Recording.of(values), settings)
         for start, values in recording.windows():
             gaps.refuse(values, self._position + start, settings.missing != "raise")

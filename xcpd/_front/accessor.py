@@ -31,8 +31,8 @@ class SignalAccessor:
     def __init__(self, obj: xr.Dataset | xr.DataArray) -> None:
         self._obj = obj
 
-    segment = _Method("_labelled.segment")
-    plan = _Method("_labelled.segment")
+    segment = _Method("_front.api")
+    plan = _Method("_front.api")
     penalty_path = _Method("_labelled.analyses")
     cost_by_count = _Method("_labelled.analyses")
     top_segmentations = _Method("_labelled.analyses")

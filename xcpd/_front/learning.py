@@ -11,9 +11,10 @@ from xcpd._core.failure import explained
 from xcpd._core.recording import Recording
 from xcpd._core.types import Ints
 from xcpd._engine.learning import Example, best_metric, best_penalty
+from xcpd._engine.options import CONSTRAINTS, Keywords, Options
 from xcpd._engine.settings import Settings
 from xcpd._labelled.known import as_breakpoints, with_truth
-from xcpd._labelled.segment import Options, refuse, request
+from xcpd._labelled.request import Request
 from xcpd._labelled.variables import labelled
 from xcpd._parallel.graph import block_in_memory
 from xcpd.costs import Mahalanobis
@@ -30,7 +31,7 @@ def learn_penalty(
     dim: Hashable = "time",
     *,
     numeric: bool = False,
-    **options: Unpack[Options],
+    **options: Unpack[Keywords],
 ) -> Auto | float:
     """The penalty that best reproduces known breakpoints, to pass to `segment` or `detect`.
 
@@ -56,13 +57,13 @@ def learn_penalty(
     >>> archive.cpd.segment(features="motion", penalty=penalty).n_breakpoints.values
     array([4, 4, 4, 4, 4, 4, 4, 4])
     """
-    refuse(options, "learn_penalty", "penalty", "n_breakpoints", "budget")
-    examples, settings = _examples(obj, truth, dim, dict(options))
+    given = Options.of(options, "learn_penalty", refused=(*CONSTRAINTS, "evidence"))
+    examples, settings = _examples(obj, truth, dim, given)
     return explained(lambda: best_penalty(examples, settings, _score, numeric=numeric))
 
 
 def learn_metric(
-    obj: Signals, truth: Truth, dim: Hashable = "time", **options: Unpack[Options]
+    obj: Signals, truth: Truth, dim: Hashable = "time", **options: Unpack[Keywords]
 ) -> Mahalanobis:
     """A cost that favours the channels, or features, that change at known breakpoints.
 
@@ -81,8 +82,8 @@ def learn_metric(
     >>> xcpd.detect(signal, cost=cost, n_breakpoints=1).breakpoints
     array([200])
     """
-    refuse(options, "learn_metric", "penalty", "n_breakpoints", "budget", "cost")
-    return best_metric(*_examples(obj, truth, dim, dict(options)))
+    given = Options.of(options, "learn_metric", refused=(*CONSTRAINTS, "evidence", "cost"))
+    return best_metric(*_examples(obj, truth, dim, given))
 
 
 def _score(truth: Ints, found: Ints, start: int, stop: int) -> float:
@@ -91,10 +92,10 @@ def _score(truth: Ints, found: Ints, start: int, stop: int) -> float:
 
 
 def _examples(
-    obj: Any, truth: Any, dim: Hashable, options: dict[str, Any]
+    obj: Any, truth: Any, dim: Hashable, options: Options
 ) -> tuple[list[Example], Settings]:
     if isinstance(obj, xr.Dataset | xr.DataArray):
-        parts = [with_truth(obj, truth, request(obj, dim, options).roles.series_dims)]
+        parts = [with_truth(obj, truth, Request.of(obj, dim, options).roles.series_dims)]
     else:
         if isinstance(obj, np.ndarray) and obj.ndim < 3 and all(np.ndim(b) == 0 for b in truth):
             obj, truth = [obj], [truth]
@@ -102,15 +103,15 @@ def _examples(
             raise ValueError(f"there are {len(obj)} series, but {len(truth)} lists of breakpoints")
         signals = [labelled(series, dim) for series in obj]
         parts = [with_truth(s, b, ()) for s, b in zip(signals, truth, strict=True)]
-    examples, settings = [], set()
+    examples, settings = [], []
     for part, lists in parts:
-        asked = request(part, dim, options)
-        settings.add(asked.settings)
+        asked = Request.of(part, dim, options)
+        settings.append(asked.settings)
         known = lists.values
         recording: Recording
         for series, recording in block_in_memory(asked.archive).recordings(asked.layout.workspace):
             if known[series].breakpoints is not None:
                 examples.append(Example(recording, as_breakpoints(known[series], recording.stop)))
-    if not examples or len(settings) > 1:
+    if not examples or any(other != settings[0] for other in settings):
         raise ValueError("learning needs labelled series, all with the same channels and rate")
-    return examples, settings.pop()
+    return examples, settings[0]

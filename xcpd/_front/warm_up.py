@@ -8,10 +8,11 @@ import xarray as xr
 
 from xcpd._core import arguments
 from xcpd._engine.batch import FEWEST
-from xcpd._labelled.segment import Options, segment
+from xcpd._engine.options import Keywords
+from xcpd._front.api import segment
 
 
-def warm_up(channels: int | Iterable[int] = (1, 3, 6), **options: Unpack[Options]) -> None:
+def warm_up(channels: int | Iterable[int] = (1, 3, 6), **options: Unpack[Keywords]) -> None:
     """Compile what `segment` needs for these options, and leave it in the disk cache.
 
     Call it while building a container image, so that workers start at once. The cache is for one

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import Any, NamedTuple, Unpack
 
 import dask
@@ -13,9 +14,10 @@ from xcpd._core import arguments
 from xcpd._core.arguments import Span
 from xcpd._engine import analyses
 from xcpd._engine.demand import Extra
+from xcpd._engine.options import CONSTRAINTS, Keywords, Options
 from xcpd._labelled import result
+from xcpd._labelled.request import Request
 from xcpd._labelled.result import BREAKPOINT
-from xcpd._labelled.segment import Options, refuse, request
 from xcpd._labelled.variables import labelled
 from xcpd._parallel import outputs
 from xcpd._parallel.tables import Analysis
@@ -41,23 +43,29 @@ def _by(dim: str) -> dict[str, _Variable]:
     }
 
 
+def _options(obj: Signals, keywords: Keywords, caller: str, *refused: str) -> Options:
+    """A plain array is one series, so by default its failure is an error, as in `detect`."""
+    is_plain = not isinstance(obj, xr.Dataset | xr.DataArray)
+    defaults = {"errors": "raise"} if is_plain else {}
+    return Options.of({**defaults, **keywords}, caller, (*refused, "evidence"))
+
+
 def _run(
-    obj: Any,
+    signals: Signals,
     dim: Hashable,
-    options: dict[str, Any],
+    options: Options,
     function: Callable[..., Any],
     variables: dict[str, _Variable],
     sizes: dict[Hashable, int | None],
     extra: Extra,
 ) -> xr.Dataset:
     """A size of None is as large as needed in memory, and `max_breakpoints` on Dask."""
-    if not isinstance(obj, xr.Dataset | xr.DataArray):
-        obj, options = labelled(obj, dim), {"errors": "raise"} | options
-    asked = request(obj, dim, options, extra)
+    obj = signals if isinstance(signals, xr.Dataset | xr.DataArray) else labelled(signals, dim)
+    asked = Request.of(obj, dim, options, extra)
     if not asked.settings.cost.traits(asked.settings.channels).separable:
         raise ValueError("shared coefficients differ between partitions; use segment() for them")
     result.check_names(asked.roles, [*variables, *map(str, sizes)])
-    found = asked.run(Analysis(asked.job(), function))
+    found: Any = asked.run(Analysis(asked.job(), function))
     arrays = {}
     for name, (dims, long_name, fill) in variables.items():
         shape = tuple(
@@ -91,7 +99,7 @@ def penalty_path(
     *,
     min_penalty: float | None = None,
     max_penalty: float | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[Keywords],
 ) -> xr.Dataset:
     """Every partition that is optimal for some penalty in a range (CROPS).
 
@@ -117,14 +125,14 @@ def penalty_path(
     >>> path.min_penalty.values.round(1)
     array([35.7, 30. ,  0. ])
     """
-    refuse(options, "penalty_path", "penalty", "n_breakpoints", "budget")
+    given = _options(obj, options, "penalty_path", *CONSTRAINTS)
     low = None if min_penalty is None else arguments.number("min_penalty", min_penalty, 0)
     high = (
         None
         if max_penalty is None
         else arguments.number("max_penalty", max_penalty, low or 0, above=not low)
     )
-    most, lazy = options.get("max_breakpoints"), dask.is_dask_collection(obj)
+    most, lazy = given.max_breakpoints, dask.is_dask_collection(obj)
     if most is None and (low is None or lazy):
         most = _USUAL_COUNT
     most = None if most is None else arguments.integer("max_breakpoints", most, 0)
@@ -136,12 +144,12 @@ def penalty_path(
         _COUNT: most + 1 if lazy and most is not None else None,
         BREAKPOINT: None,
     }
-    given = dict(options, penalty=0, max_breakpoints=most)
+    given = replace(given, penalty=0, max_breakpoints=most)
     extra = Extra(searches=2 * (most or _USUAL_COUNT))
     return _run(obj, dim, given, analyses.PenaltyPath(low, high, most), variables, sizes, extra)
 
 
-def cost_by_count(obj: Signals, dim: Hashable = "time", **options: Unpack[Options]) -> xr.Dataset:
+def cost_by_count(obj: Signals, dim: Hashable = "time", **options: Unpack[Keywords]) -> xr.Dataset:
     """The best partition for every count up to `max_breakpoints`, by default 10.
 
     Parameters
@@ -160,16 +168,16 @@ def cost_by_count(obj: Signals, dim: Hashable = "time", **options: Unpack[Option
     >>> xcpd.cost_by_count([0, 0, 6, 6, 3, 3], max_breakpoints=3).cost.values
     array([36.,  9.,  0., nan])
     """
-    refuse(options, "cost_by_count", "penalty", "n_breakpoints", "budget", "search")
-    most = options.get("max_breakpoints")
+    given = _options(obj, options, "cost_by_count", *CONSTRAINTS, "search")
+    most = given.max_breakpoints
     most = arguments.integer("max_breakpoints", 10 if most is None else most, 0)
-    given = dict(options, search="opt", n_breakpoints=most, max_breakpoints=most)
+    given = replace(given, search="opt", n_breakpoints=most, max_breakpoints=most)
     sizes: dict[Hashable, int | None] = {_COUNT: most + 1, BREAKPOINT: most}
     return _run(obj, dim, given, analyses.cost_by_count, _by(_COUNT), sizes, Extra())
 
 
 def top_segmentations(
-    obj: Signals, dim: Hashable = "time", *, n_best: int = 10, **options: Unpack[Options]
+    obj: Signals, dim: Hashable = "time", *, n_best: int = 10, **options: Unpack[Keywords]
 ) -> xr.Dataset:
     """The best few partitions, and how often each breakpoint is in them. It takes O(n²).
 
@@ -193,18 +201,18 @@ def top_segmentations(
     >>> top.breakpoint_index.values.ravel(), top.cost.values
     (array([4, 3]), array([3.  , 6.75]))
     """
-    refuse(options, "top_segmentations", "search")
+    given = _options(obj, options, "top_segmentations", "search")
     n_best = arguments.integer("n_best", n_best, 1)
     variables = _by(_RANK) | {
         "n_breakpoints": _Variable((_RANK,), result.OUTPUTS["n_breakpoints"].long_name, -1),
         "frequency": _Variable((_RANK, BREAKPOINT), "share of the partitions with this breakpoint"),
         "penalty": _Variable((), result.OUTPUTS["penalty"].long_name),
     }
-    count = options.get("n_breakpoints")
+    count = given.n_breakpoints
     layers = 2 + (int(np.max(count)) if isinstance(count, int | np.integer) else 10)
     extra = Extra(16 * n_best * layers, quadratic=1 + layers / 4)
     sizes: dict[Hashable, int | None] = {_RANK: n_best, BREAKPOINT: None}
-    return _run(obj, dim, dict(options), analyses.TopSegmentations(n_best), variables, sizes, extra)
+    return _run(obj, dim, given, analyses.TopSegmentations(n_best), variables, sizes, extra)
 
 
 def window_score(
@@ -212,7 +220,7 @@ def window_score(
     dim: Hashable = "time",
     *,
     half_width: Span | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[Keywords],
 ) -> xr.Dataset:
     """The curve whose peaks `xcpd.searches.Window` takes.
 
@@ -235,7 +243,7 @@ def window_score(
     >>> xcpd.window_score([0, 0, 0, 4, 4, 4], half_width=2).score.values
     array([nan, nan,  4., 16.,  4., nan])
     """
-    refuse(options, "window_score", "penalty", "n_breakpoints", "budget", "search")
-    given = dict(options, search=Window(half_width), penalty=0)
+    given = _options(obj, options, "window_score", *CONSTRAINTS, "search")
+    given = replace(given, search=Window(half_width), penalty=0)
     variables = {"score": _Variable((dim,), "gain of a breakpoint within the window")}
     return _run(obj, dim, given, analyses.window_score, variables, {}, Extra(48))

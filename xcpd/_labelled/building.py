@@ -12,11 +12,11 @@ import xarray as xr
 from xcpd._core import gaps
 from xcpd._core.digest import digest
 from xcpd._core.recording import Recording
+from xcpd._engine.options import Names, Options
 from xcpd._engine.pipeline import Detection, Outcome
-from xcpd._engine.settings import Constraint, Settings
+from xcpd._engine.settings import Settings
 from xcpd._labelled.known import as_breakpoints, with_truth
-from xcpd._labelled.segment import request
-from xcpd._labelled.variables import Names
+from xcpd._labelled.request import Request
 from xcpd._parallel.block import Job
 
 
@@ -51,13 +51,15 @@ def from_breakpoints(
     >>> xcpd.from_breakpoints({"b": [1, 3]}, signal).segment.values
     array([[0, 1, 1, 2]], dtype=int32)
     """
-    options = {"channel_dims": channel_dims, "variables": variables, "penalty": 0}
-    like, lists = with_truth(like, breakpoints, request(like, dim, options).roles.series_dims)
+    options = Options(channel_dims=channel_dims, variables=variables, penalty=0)
+    like, lists = with_truth(like, breakpoints, Request.of(like, dim, options).roles.series_dims)
     known = np.empty(lists.shape, object)
     for series, listed in np.ndenumerate(lists.values):
         given = [] if listed.breakpoints is None else listed.breakpoints
         known[series] = as_breakpoints(given, like.sizes[dim])
-    asked = request(like, dim, options | {"max_breakpoints": max(map(len, known.flat), default=0)})
+    asked = Request.of(
+        like, dim, replace(options, max_breakpoints=max(map(len, known.flat), default=0))
+    )
     job = _Known(**vars(replace(asked.job(), in_batches=False)))
     result = asked.assemble(asked.run(job, known))
     kept = ("dim", "series_dims", "channel_dims", "variables")
@@ -68,9 +70,11 @@ def from_breakpoints(
 
 @dataclass(frozen=True)
 class _Known(Job):
-    def _constraint(self, value: Any) -> Constraint:
-        return Constraint("breakpoints", value)
+    """A job that searches nothing. The value of each series is its breakpoints."""
 
-    def _segment(self, recording: Recording, settings: Settings, constraint: Constraint) -> Outcome:
-        survey, known = gaps.survey(recording.unpadded(), allow_missing=True), constraint.value
+    def _constraint(self, value: Any) -> Any:
+        return value
+
+    def _segment(self, recording: Recording, settings: Settings, known: Any) -> Outcome:
+        survey = gaps.survey(recording.unpadded(), allow_missing=True)
         return Outcome(Detection(known, math.nan, math.nan, np.full(len(known), np.nan)), survey, 0)

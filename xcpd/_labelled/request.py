@@ -4,8 +4,9 @@ import math
 import os
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 
@@ -13,9 +14,12 @@ from xcpd._core import arguments
 from xcpd._core.digest import digest
 from xcpd._core.method import describe
 from xcpd._core.sampling import elapsed
+from xcpd._core.types import Json
 from xcpd._engine import batch
-from xcpd._engine.demand import Extra, demand
-from xcpd._engine.settings import Constraint, Inputs, Settings, needs_times
+from xcpd._engine.constraints import Budget, Constraint, Count, given_constraint
+from xcpd._engine.demand import COUNT_FOR_A_BUDGET, Extra, demand
+from xcpd._engine.options import Options
+from xcpd._engine.settings import Inputs, Settings
 from xcpd._labelled import result
 from xcpd._labelled.axis import Axis
 from xcpd._labelled.roles import Roles
@@ -23,9 +27,18 @@ from xcpd._parallel import graph, provenance
 from xcpd._parallel.archive import Archive
 from xcpd._parallel.block import Job
 from xcpd._parallel.plan import Layout, Plan, lay_out, memory_limit
+from xcpd._parallel.types import Data
 
-_WIDTHS = (100, 10_000)  # the default width is a fiftieth of the samples, within these
+T = TypeVar("T")
+
+# By default a lazy result has room for one breakpoint in so many samples, within these limits. They
+# are round numbers: more than most series need, and small beside the labels.
+_SAMPLES_PER_BREAKPOINT = 50
+_WIDTHS = (100, 10_000)
+# Each output is held twice, in the block's detections and in its array: four of 8 bytes for each
+# breakpoint, and with evidence one more for each channel.
 _BYTES_PER_BREAKPOINT = 64
+_BYTES_PER_SHARE = 16
 
 
 @dataclass(frozen=True)
@@ -34,12 +47,15 @@ class Request:
     axis: Axis
     archive: Archive
     settings: Settings
-    constraint: Constraint
-    values: Any
-    """Of the constraint, where each series has its own."""
+    constraint: Constraint | type[Constraint]
+    """Only its kind, if each series has its own value."""
+    values: Data | None
+    """Those values."""
     raises: bool
     width: int
-    budget: int | None
+    """The size of a lazy result's ``breakpoint`` dimension."""
+    memory: int | None
+    """The limit for one task, in bytes."""
     staging: str | bool
     layout: Layout
     weights: str | None
@@ -47,51 +63,46 @@ class Request:
 
     @classmethod
     def of(
-        cls, obj: Any, dim: Hashable, given: dict[str, Any], extra: Extra | None = None
+        cls, obj: object, dim: Hashable, options: Options, extra: Extra | None = None
     ) -> "Request":
-        """`given` holds the keyword arguments of `xcpd.segment`."""
-        roles = Roles.of(obj, dim, given)
-        evidence = [*result.EVIDENCE, result.INPUT_CHANNEL] if given["evidence"] else []
-        result.check_names(roles, [*result.OUTPUTS, *evidence])
-        axis, weighted = Axis.of(obj, dim), given["weights"] is not None
-        settings = Settings.of(given, Inputs(roles.channel_names(), axis.sampling, weighted))
-        weights = [roles.weights(given["weights"])] if weighted else []
-        times = [elapsed(axis.ticks)] if needs_times(given, axis.sampling) else []
-        archive = roles.archive(times + weights)
-        constraint = Constraint.choose(given["penalty"], given["n_breakpoints"], given["budget"])
-        values = None
-        if isinstance(constraint.value, xr.DataArray) and (
-            constraint.value.ndim or constraint.value.chunks is not None
-        ):
-            values = roles.per_series(*constraint, roles.series_dims)
-            constraint = constraint._replace(value=None)
-        else:
-            constraint = constraint.checked()
+        """`extra` is what an analysis needs beyond a search."""
+        roles, evidence = Roles.of(obj, dim, options), bool(options.evidence)
+        names = [*result.OUTPUTS, *([*result.EVIDENCE, result.INPUT_CHANNEL] if evidence else [])]
+        result.check_names(roles, names)
+        axis, weighted = Axis.of(roles.obj, dim), options.weights is not None
+        settings = Settings.of(options, Inputs(roles.channel_names(), axis.sampling, weighted))
+        weights = [roles.weights(options.weights)] if weighted else []
+        archive = roles.archive([elapsed(axis.ticks), *weights] if settings.timed else weights)
+        constraint, values = _constraint_of(options, roles)
 
-        width = count = _usual_width(archive.length, settings, constraint, values)
-        if given["max_breakpoints"] is not None:
-            width = arguments.integer("max_breakpoints", given["max_breakpoints"], 0)
-        budget = memory_limit(given["memory"], lazy=archive.lazy)
-        needs = demand(
-            settings,
-            constraint,
-            min(count, 10) if constraint.kind == "budget" else count,
-            archive.length,
-            extra,
-        )
-        needs.require_time(given["time_limit"])
-        output = _BYTES_PER_BREAKPOINT * (width + 1) + (0 if extra is None else 8 * archive.length)
-        output += 16 * width * archive.channels * bool(evidence)
-        layout = lay_out(archive, needs, output, budget)
-        named = given["weights"]
-        named = named if isinstance(named, str | None) else _identify(weights[0])
-        raises = arguments.choice("errors", given["errors"], ("flag", "raise")) == "raise"
+        width = count = _default_width(archive.length, settings, constraint, values)
+        if options.max_breakpoints is not None:
+            width = arguments.integer("max_breakpoints", options.max_breakpoints, 0)
+        if constraint.argument == Budget.argument:
+            count = min(count, COUNT_FOR_A_BUDGET)
+        memory = memory_limit(options.memory, lazy=archive.lazy)
+        needs = demand(settings, constraint, count, archive.length, extra)
+        needs.require_time(options.time_limit)
+        output_bytes = _BYTES_PER_BREAKPOINT * (width + 1)
+        output_bytes += _BYTES_PER_SHARE * width * archive.channels if evidence else 0
+        output_bytes += 0 if extra is None else 8 * archive.length  # a score for each sample
+        named = options.weights
         return cls(
-            roles, axis, archive, settings, constraint, values, raises, width, budget,
-            _staging(given["staging"]), layout, named,
-        )  # fmt: skip
+            roles=roles,
+            axis=axis,
+            archive=archive,
+            settings=settings,
+            constraint=constraint,
+            values=values,
+            raises=arguments.choice("errors", options.errors, ("flag", "raise")) == "raise",
+            width=width,
+            memory=memory,
+            staging=_staging(options.staging),
+            layout=lay_out(archive, needs, output_bytes, memory),
+            weights=named if isinstance(named, str | None) else _identify(weights[0]),
+        )
 
-    def run(self, work: graph.Work[Any], values: Any = None) -> Any:
+    def run(self, work: graph.Work[T], values: Data | None = None) -> T | da.Array:
         """`values`, one for each series, take the place of the constraint's."""
         values = self.values if values is None else values
         if self.archive.lazy:
@@ -99,11 +110,15 @@ class Request:
         return graph.run_now(work, self.archive, self.layout, values)
 
     def job(self) -> Job:
-        width = self.width if self.archive.lazy else None
-        sizes = math.prod(self.archive.shape), self.archive.length
-        in_batches = batch.applies(self.settings, self.constraint, *sizes)
+        archive, constraint = self.archive, self.constraint
+        size = math.prod(archive.shape), archive.length
         return Job(
-            self.settings, self.constraint, self.raises, width, in_batches, self.archive.names
+            settings=self.settings,
+            constraint=constraint,
+            raises=self.raises,
+            width=self.width if archive.lazy else None,
+            in_batches=batch.applies(self.settings, constraint, *size),
+            names=archive.names,
         )
 
     def segment(self) -> xr.Dataset:
@@ -130,7 +145,7 @@ class Request:
         layout = self.layout
         if not self.archive.lazy:
             whole = tuple((size,) for size in self.archive.shape)
-            return Plan("in-memory", "direct", 1, 0, layout.memory, self.budget, 0, whole)
+            return Plan("in-memory", "direct", 1, 0, layout.memory, self.memory, 0, whole)
         fetched = [s for s, flag in zip(self.archive.sources, layout.indirect, strict=True) if flag]
         inputs = {
             name
@@ -145,13 +160,13 @@ class Request:
             blocks=math.prod(map(len, layout.chunks)),
             tasks=sum(len(layer) for name, layer in layers.items() if name not in inputs),
             memory=layout.memory,
-            budget=self.budget,
+            budget=self.memory,
             staged_bytes=sum(source.array.nbytes for source in fetched) if self.staging else 0,
             chunks=layout.chunks,
         )
 
-    def attributes(self) -> dict[str, Any]:
-        roles, (kind, value) = self.roles, self.constraint
+    def attributes(self) -> Json:
+        roles, constraint = self.roles, self.constraint
         settings = {
             "dim": str(roles.dim),
             "series_dims": list(map(str, roles.series_dims)),
@@ -160,8 +175,8 @@ class Request:
             if isinstance(roles.obj, xr.DataArray)
             else list(map(str, roles.variables)),
             **self.settings.describe(),
-            kind: describe(value)
-            if self.values is None
+            constraint.argument: describe(constraint.value)
+            if isinstance(constraint, Constraint)
             else {"per_series": _identify(self.values)},
             "weights": self.weights,
             "errors": "raise" if self.raises else "flag",
@@ -178,21 +193,33 @@ class Request:
         return result.attributes(settings, layout)
 
 
-def _identify(values: Any) -> str:
+def _identify(values: object) -> str:
     """Lazy values cannot be known yet. A write compares them through a witness instead."""
     return digest(values) if isinstance(values, np.ndarray) else "lazy"
 
 
-def _usual_width(length: int, settings: Settings, constraint: Constraint, values: Any) -> int:
-    possible = max(0, length // max(settings.min_size or 2, settings.jump) - (settings.jump == 1))
-    if constraint.kind == "n_breakpoints" and values is None:
-        return min(possible, int(constraint.value))
-    if constraint.kind == "n_breakpoints" and isinstance(values, np.ndarray):
+def _constraint_of(
+    options: Options, roles: Roles
+) -> tuple[Constraint | type[Constraint], Data | None]:
+    """The constraint; or its kind, and a value for each series."""
+    kind, given = given_constraint(options)
+    if isinstance(given, xr.DataArray) and (given.ndim or given.chunks is not None):
+        return kind, roles.per_series(kind.argument, given, roles.series_dims)
+    return kind.of(given), None
+
+
+def _default_width(
+    length: int, settings: Settings, constraint: Constraint | type[Constraint], values: Data | None
+) -> int:
+    possible = max(0, length // max(settings.min_samples, settings.jump) - (settings.jump == 1))
+    if isinstance(constraint, Count):
+        return min(possible, constraint.value)
+    if constraint is Count and isinstance(values, np.ndarray):
         return int(min(possible, np.nanmax(values, initial=0)))
-    return min(possible, int(np.clip(length // 50, *_WIDTHS)))
+    return min(possible, int(np.clip(length // _SAMPLES_PER_BREAKPOINT, *_WIDTHS)))
 
 
-def _staging(given: Any) -> str | bool:
+def _staging(given: object) -> str | bool:
     if isinstance(given, bool):
         return given
     if not isinstance(given, str | os.PathLike):

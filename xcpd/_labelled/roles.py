@@ -2,18 +2,19 @@
 
 import itertools
 import warnings
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xcpd._core import arguments
 from xcpd._core.arguments import as_names, nearest, require_real
+from xcpd._engine.options import Options
 from xcpd._engine.settings import as_cost
 from xcpd._labelled.variables import choose_variables, unpacked, with_covariates
 from xcpd._parallel.archive import Archive
+from xcpd._parallel.types import Data
 
 _CHANNEL_WORDS = ("axis", "axes", "xyz", "component", "components", "channel", "channels", "chan")
 
@@ -27,7 +28,7 @@ class Roles:
     series_dims: tuple[Hashable, ...]
 
     @classmethod
-    def of(cls, obj: Any, dim: Hashable, given: Mapping[str, Any]) -> "Roles":
+    def of(cls, obj: object, dim: Hashable, options: Options) -> "Roles":
         if not isinstance(obj, xr.Dataset | xr.DataArray):
             raise TypeError(
                 f"expected a Dataset or a DataArray, not {type(obj).__name__}; "
@@ -35,12 +36,12 @@ class Roles:
             )
         if not isinstance(dim, Hashable) or dim not in obj.dims:
             raise ValueError(f"there is no dimension {dim!r}: {nearest(dim, obj.dims)}")
-        channel_dims, weights = given["channel_dims"], given["weights"]
+        channel_dims, weights = options.channel_dims, options.weights
         chosen = choose_variables(
-            obj, dim, given["variables"], weights if isinstance(weights, str) else None
+            obj, dim, options.variables, weights if isinstance(weights, str) else None
         )
-        cost = as_cost(given["cost"])
-        chosen = with_covariates(obj, chosen, cost, ordered=given["variables"] is not None)
+        cost = as_cost(options.cost)
+        chosen = with_covariates(obj, chosen, cost, ordered=options.variables is not None)
         # The widest variable sets the order, since the order of a store's variables is arbitrary.
         widest = sorted(chosen.values(), key=lambda variable: -variable.ndim)
         others = list(dict.fromkeys(d for variable in widest for d in variable.dims if d != dim))
@@ -58,7 +59,7 @@ class Roles:
                 warnings.warn(
                     f"each {name!r} is taken for a series of its own; pass channel_dims="
                     f"{[*joint, name]} to join them, or {list(joint)} if you mean it",
-                    stacklevel=4,
+                    stacklevel=5,
                 )
         return cls(obj, chosen, dim, joint, series)
 
@@ -79,7 +80,7 @@ class Roles:
         """What a cost may call each channel. Numbers are for their places."""
         return [tuple(x for x in labels if isinstance(x, str)) for labels in self.channel_labels()]
 
-    def weights(self, given: Any) -> Any:
+    def weights(self, given: object) -> Data:
         """One for each sample, the same for all its channels."""
         if isinstance(given, str):
             known = [*getattr(self.obj, "data_vars", ()), *self.obj.coords]
@@ -90,7 +91,7 @@ class Roles:
         aligned = self.per_series("weights", given, (*self.series_dims, self.dim))
         return np.broadcast_to(aligned, (*aligned.shape[:-1], self.obj.sizes[self.dim]))
 
-    def archive(self, extras: list[Any]) -> Archive:
+    def archive(self, extras: list[Data]) -> Archive:
         """`extras` are further columns, along the series and time."""
         arrays = [self._arranged(unpacked(variable)) for variable in self.variables.values()]
         arrays += [extra[(None,) * (len(self.series_dims) + 1 - extra.ndim)] for extra in extras]
@@ -100,7 +101,7 @@ class Roles:
         )
         return Archive.of(arrays, names)
 
-    def per_series(self, name: str, given: xr.DataArray, dims: tuple[Hashable, ...]) -> Any:
+    def per_series(self, name: str, given: xr.DataArray, dims: tuple[Hashable, ...]) -> Data:
         """An argument that differs between series, matched to them by their labels."""
         require_real(given.dtype, name)
         for dim in given.dims:
@@ -130,7 +131,7 @@ class Roles:
             variable.encoding = {}
         return frame.coords
 
-    def _arranged(self, variable: xr.Variable) -> Any:
+    def _arranged(self, variable: xr.Variable) -> Data:
         channels = tuple(d for d in self.channel_dims if d in variable.dims)
         if self.dim not in variable.dims:
             raise ValueError(f"a covariate must lie along {self.dim!r}, not only {variable.dims}")
@@ -144,7 +145,7 @@ def _looks_like_channels(obj: xr.Dataset | xr.DataArray, dim: Hashable) -> bool:
     return str(dim).lower() in _CHANNEL_WORDS or labels <= {"x", "y", "z", "w"}
 
 
-def _ordered(variable: xr.Variable, dims: tuple[Hashable, ...]) -> Any:
+def _ordered(variable: xr.Variable, dims: tuple[Hashable, ...]) -> Data:
     """The data, with a size of 1 along the dimensions that the variable lacks."""
     data = variable.data if variable.chunks is not None else variable.to_numpy()
     axes = [variable.dims.index(d) for d in dims if d in variable.dims]

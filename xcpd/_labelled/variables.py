@@ -1,15 +1,14 @@
 """Which variables are segmented, and their values as plain numbers."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 
 import numpy as np
 import xarray as xr
 
 from xcpd._core.arguments import as_names, nearest, require_real
 from xcpd._engine.detect import as_series
+from xcpd._engine.options import Names
 from xcpd.costs import Cost
-
-Names = Hashable | Iterable[Hashable] | None
 
 LABELS_MARK = "xcpd_labels"
 """The attribute by which segment labels are known, so that they are not taken for a channel."""

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +14,9 @@ from xcpd._core.failure import explained
 from xcpd._core.recording import Recording
 from xcpd._core.workspace import Workspace
 from xcpd._engine import batch
+from xcpd._engine.constraints import Constraint
 from xcpd._engine.pipeline import Outcome, segment_recording
-from xcpd._engine.settings import Constraint, Settings
+from xcpd._engine.settings import Settings
 from xcpd._parallel.archive import Region
 from xcpd._parallel.found import Found
 from xcpd._parallel.notices import notify
@@ -30,8 +31,8 @@ _NAMED = 3  # series in one warning
 @dataclass(frozen=True)
 class Job:
     settings: Settings
-    constraint: Constraint
-    """Its value is None where each series has its own."""
+    constraint: Constraint | type[Constraint]
+    """Only its kind, if each series has its own value."""
     raises: bool
     width: int | None
     in_batches: bool
@@ -85,7 +86,7 @@ class Job:
         if self.in_batches and size and workspace.resident:
             step, penalty = (
                 max(1, _SLAB_VALUES // (block.length * max(1, block.channels))),
-                self.constraint.value,
+                cast(float, self.constraint.value),
             )
             slabs = (block.slab(first, min(first + step, size)) for first in range(0, size, step))
             counts, ends, costs, breakpoints, gains = batch.segment_many(
@@ -149,10 +150,10 @@ class Job:
         return f"only {self.width} of its {count} breakpoints are listed (its labels are whole)"
 
     def _constraint(self, value: Any) -> Constraint:
-        if self.constraint.value is not None:
+        if isinstance(self.constraint, Constraint):
             return self.constraint
         try:
-            return self.constraint._replace(value=value).checked()
+            return self.constraint.of(value)
         except ValueError as error:
             raise SeriesError(str(error)) from None
 

@@ -2,8 +2,9 @@
 
 import argparse
 import json
-from typing import Any, NoReturn
+from typing import NoReturn
 
+from xcpd._engine.options import flags
 from xcpd._version import __version__
 
 
@@ -14,47 +15,6 @@ class UsageError(Exception):
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise UsageError(message)
-
-
-def _number_or_text(text: str) -> Any:
-    for kind in (int, float):
-        try:
-            return kind(text)
-        except ValueError:
-            continue
-    return None if text.lower() == "none" else text
-
-
-def _names(text: str) -> list[str]:
-    return [name for name in text.split(",") if name]
-
-
-_METHOD = "a name, or one with settings such as %s"
-_SEGMENT_OPTIONS: dict[str, dict[str, Any]] = {
-    "dim": {"help": "the dimension to cut (time)"},
-    "channel-dims": {"type": _names, "help": "comma-separated, or '' for none (channel)"},
-    "variables": {"type": _names, "help": "comma-separated (all numeric ones)"},
-    "cost": {"help": _METHOD % "'ar(order=2)'"},
-    "search": {"help": _METHOD % "'wbs(seed=1)'"},
-    "penalty": {
-        "type": _number_or_text,
-        "help": "a number, or " + _METHOD % "'auto(sensitivity=2)'",
-    },
-    "n-breakpoints": {"type": int, "help": "find exactly so many"},
-    "budget": {"type": float, "help": "find the fewest whose cost is within it"},
-    "min-size": {"type": _number_or_text, "help": "samples, or a duration such as 2s"},
-    "jump": {"type": int, "help": "put breakpoints only on multiples of it"},
-    "scale": {"help": "std or noise"},
-    "features": {"help": _METHOD % "'motion(window=\"2s\")'"},
-    "missing": {"help": "omit, interpolate or raise"},
-    "weights": {"help": "the name of a variable"},
-    "evidence": {"type": float, "nargs": "?", "const": 0.95, "help": "add shares and intervals"},
-    "errors": {"help": "flag or raise"},
-    "max-breakpoints": {"type": int, "help": "how many are listed for each series"},
-    "memory": {"type": _number_or_text, "help": "for one task, such as 256MB"},
-    "staging": {"type": _number_or_text, "help": "a shared folder or URL, or none"},
-    "time-limit": {"type": _number_or_text, "help": "for one series, such as 2h, or none"},
-}
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -75,9 +35,10 @@ def build_parser() -> argparse.ArgumentParser:
     segment.add_argument("--source-group", help="the recordings' group (the root)")
     segment.add_argument("-o", "--output", help="the store to write to (STORE itself)")
     segment.add_argument(
-        "--scheduler", default="threads", help="threads, sync, local (a cluster on this machine), "
-        "or a scheduler's address or file",
-    )  # fmt: skip
+        "--scheduler",
+        default="threads",
+        help="threads, sync, local (a cluster on this machine), or a scheduler's address or file",
+    )
     for flag, purpose in {
         "overwrite": "replace an earlier result",
         "resume": "finish an interrupted write",
@@ -87,8 +48,16 @@ def build_parser() -> argparse.ArgumentParser:
     }.items():
         segment.add_argument(f"--{flag}", action="store_true", help=purpose)
     method = segment.add_argument_group("as for xcpd.segment")
-    for flag, settings in _SEGMENT_OPTIONS.items():
-        method.add_argument(f"--{flag}", default=argparse.SUPPRESS, **settings)
+    method.add_argument("--dim", default=argparse.SUPPRESS, help="the dimension to cut (time)")
+    for name, (purpose, parse, bare) in flags().items():
+        method.add_argument(
+            f"--{name.replace('_', '-')}",
+            default=argparse.SUPPRESS,
+            type=parse,
+            nargs=None if bare is None else "?",
+            const=bare,
+            help=purpose,
+        )
 
     command("info", "describe a stored result", store="the result")
 

@@ -1,0 +1,231 @@
+"""The entry points that segment, with every argument spelt out."""
+
+import os
+from collections.abc import Callable, Hashable
+from typing import TYPE_CHECKING, Literal, Unpack
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from xcpd._core.arguments import Span
+from xcpd._engine.detect import detect_array
+from xcpd._engine.options import Keywords, Missing, Names, Options, Scale
+from xcpd._engine.pipeline import Detection
+from xcpd.costs import Cost
+from xcpd.features import Feature
+from xcpd.penalties import Penalty
+from xcpd.searches import Search
+
+if TYPE_CHECKING:
+    from xcpd._labelled.request import Request
+    from xcpd._parallel.plan import Plan
+
+
+def detect(
+    array: ArrayLike,
+    *,
+    cost: str | Cost | Callable[..., float] = "l2",
+    search: str | Search = "auto",
+    penalty: float | str | Penalty | None = None,
+    n_breakpoints: int | None = None,
+    budget: float | None = None,
+    min_size: Span | None = None,
+    jump: int = 1,
+    scale: Scale = None,
+    features: str | Feature | None = None,
+    missing: Missing = "omit",
+    weights: ArrayLike | None = None,
+    times: ArrayLike | None = None,
+    evidence: bool | float = False,
+    time_limit: Span | None = "30min",
+) -> Detection:
+    """Find the breakpoints of one series.
+
+    Parameters
+    ----------
+    array : array_like
+        ``(samples,)`` or ``(samples, channels)``, of any real dtype. NaN and masked values are
+        missing. It is never changed. The columns of a pandas DataFrame name the channels.
+    cost : str or xcpd.costs.Cost, default "l2"
+        What stays the same within a segment.
+    search : str or xcpd.searches.Search, default "auto"
+        ``"auto"`` is the fastest exact search.
+    penalty : float, str or xcpd.penalties.Penalty, optional
+        The price of a breakpoint. A number is in the cost's units; a named penalty measures the
+        noise itself. ``"auto"`` unless a count or a budget is given.
+    n_breakpoints : int, optional
+        Find exactly so many.
+    budget : float, optional
+        Find the fewest breakpoints whose cost is within it.
+    min_size : int or duration, optional
+        The fewest samples in a segment. By default the cost's own minimum, and at least 2.
+    jump : int, default 1
+        Breakpoints fall only on multiples of it.
+    scale : {"std", "noise"}, optional
+        Standardise each channel first, by its deviation or by that of its noise.
+    features : str or xcpd.features.Feature, optional
+        Search these in place of the samples. Breakpoints still refer to the samples.
+    missing : {"omit", "interpolate", "raise"}, default "omit"
+        Padding and dead channels are ignored, and other incomplete samples are left out or filled
+        in. ``"raise"`` refuses any NaN.
+    weights : array_like, optional
+        One for each sample, which multiplies its loss. A sample of weight 0 counts as missing.
+    times : array_like, optional
+        One for each sample: for the cost ``"trend"``, and for durations. By default a pandas
+        object's index, if that holds times.
+    evidence : bool or float, default False
+        Also give each channel's share of each gain, and an interval for each position: at 95%
+        confidence, or at the level given.
+    time_limit : duration, seconds or None, default "30min"
+        Refuse to start a method that could take longer than this.
+
+    Returns
+    -------
+    Detection
+
+    Raises
+    ------
+    SeriesError
+        If the series is empty, too short or invalid.
+
+    Examples
+    --------
+    >>> noise = np.random.default_rng(0).normal(size=(300, 2))
+    >>> xcpd.detect(noise + np.repeat([0, 5, 1], 100)[:, None]).breakpoints
+    array([100, 200])
+    """
+    options = Options(
+        cost=cost,
+        search=search,
+        penalty=penalty,
+        n_breakpoints=n_breakpoints,
+        budget=budget,
+        min_size=min_size,
+        jump=jump,
+        scale=scale,
+        features=features,
+        missing=missing,
+        weights=weights,
+        evidence=evidence,
+        time_limit=time_limit,
+    )
+    return detect_array(array, times, options)
+
+
+def segment(
+    obj: xr.Dataset | xr.DataArray,
+    dim: Hashable = "time",
+    *,
+    channel_dims: Names = None,
+    variables: Names = None,
+    cost: str | Cost | Callable[..., float] = "l2",
+    search: str | Search = "auto",
+    penalty: float | str | Penalty | xr.DataArray | None = None,
+    n_breakpoints: int | xr.DataArray | None = None,
+    budget: float | xr.DataArray | None = None,
+    min_size: Span | None = None,
+    jump: int = 1,
+    scale: Scale = None,
+    features: str | Feature | None = None,
+    missing: Missing = "omit",
+    weights: str | xr.DataArray | ArrayLike | None = None,
+    evidence: bool | float = False,
+    errors: Literal["flag", "raise"] = "flag",
+    max_breakpoints: int | None = None,
+    memory: int | str | None = None,
+    staging: bool | str | os.PathLike[str] = True,
+    time_limit: Span | None = "30min",
+) -> xr.Dataset:
+    """Segment every series of a Dataset or a DataArray.
+
+    Parameters
+    ----------
+    obj : xarray.Dataset or xarray.DataArray
+        In memory, or on Dask with any chunks.
+    dim : hashable, default "time"
+        The dimension to cut. Its coordinate, if it has one, must be sorted.
+    channel_dims : hashable or iterable of hashable, optional
+        The dimensions that are segmented jointly: by default ``"channel"`` if there is one, and
+        ``()`` for none. Every other dimension indexes independent series.
+    variables : hashable or iterable of hashable, optional
+        The variables of a Dataset that are joint channels. By default all numeric ones along `dim`.
+    cost, search, jump, scale, features, missing, evidence, time_limit
+        As for `detect`.
+    weights : str, DataArray or array_like, optional
+        The name of a variable or coordinate, or values along `dim` and perhaps the series.
+    penalty, n_breakpoints, budget : optional
+        As for `detect`. A number may also be a DataArray over the series.
+    min_size : int or duration, optional
+        The shortest segment, in samples or as a duration such as ``"2s"``.
+    errors : {"flag", "raise"}, default "flag"
+        Whether a series that cannot be segmented gets a ``status`` and a warning, or stops the job.
+    max_breakpoints : int, optional
+        The size of a lazy result's ``breakpoint`` dimension. By default `n_breakpoints`, or else a
+        fiftieth of the samples, between 100 and 10,000. The labels are complete whatever it is.
+    memory : int or str, optional
+        The budget of one task, such as ``"256MB"``. By default four times Dask's
+        ``array.chunk-size``, and half the machine's for data in memory.
+    staging : bool or path, default True
+        Where chunks are regrouped when whole series do not fit as they are chunked: a folder or an
+        fsspec URL that all workers share, True for Dask's temporary directory, or False to read the
+        source repeatedly instead.
+
+    Returns
+    -------
+    xarray.Dataset
+        Lazy if `obj` is, with the coordinates ``breakpoint_index`` and ``breakpoint_<dim>`` and the
+        variables ``segment``, ``n_breakpoints``, ``gain``, ``cost``, ``penalty``, ``n_samples``
+        and ``status``. With `evidence`, also ``gain_share``, ``earliest`` and ``latest``.
+
+    Examples
+    --------
+    >>> signal = xr.DataArray([[0, 0, 5, 5, 5], [1, 1, 1, 9, 9]], dims=("trial", "time"))
+    >>> result = xcpd.segment(signal, penalty=1)
+    >>> result.breakpoint_index.values
+    array([[2],
+           [3]])
+    >>> result.segment.values[0]
+    array([0, 0, 1, 1, 1], dtype=int32)
+    """
+    options = Options(
+        channel_dims=channel_dims,
+        variables=variables,
+        cost=cost,
+        search=search,
+        penalty=penalty,
+        n_breakpoints=n_breakpoints,
+        budget=budget,
+        min_size=min_size,
+        jump=jump,
+        scale=scale,
+        features=features,
+        missing=missing,
+        weights=weights,
+        evidence=evidence,
+        errors=errors,
+        max_breakpoints=max_breakpoints,
+        memory=memory,
+        staging=staging,
+        time_limit=time_limit,
+    )
+    return _request(obj, dim, options).segment()
+
+
+def plan(
+    obj: xr.Dataset | xr.DataArray, dim: Hashable = "time", **options: Unpack[Keywords]
+) -> "Plan":
+    """Say how `segment` would run with the same arguments, without computing anything.
+
+    Examples
+    --------
+    >>> archive = xcpd.datasets.gait_archive(64).chunk(trial=-1, time=500)
+    >>> xcpd.plan(archive, memory="4MB").name
+    'regroup'
+    """
+    return _request(obj, dim, Options.of(options)).plan()
+
+
+def _request(obj: xr.Dataset | xr.DataArray, dim: Hashable, options: Options) -> "Request":
+    from xcpd._labelled.request import Request  # it imports Dask, which `detect` does not need
+
+    return Request.of(obj, dim, options)
