@@ -108,8 +108,8 @@ def in_pieces(signal, feature, piece_values, folder=None, **options):
         return recording.read(start, stop)
 
     counted = dataclasses.replace(recording, read=read)
-    outcome = segment_recording(counted, settings, Penalised(xcpd.penalties.Auto()))
-    return outcome.detection, sum(counts) / len(signal)
+    detection, _ = segment_recording(counted, settings, Penalised(xcpd.penalties.Auto()))
+    return detection, sum(counts) / len(signal)
 
 
 def assert_identical(actual, expected):

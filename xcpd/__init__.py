@@ -10,7 +10,7 @@ from xcpd._version import __version__
 if TYPE_CHECKING:
     from xcpd import costs, datasets, extending, features, metrics, penalties, searches
     from xcpd._core.errors import SeriesError, SeriesWarning
-    from xcpd._engine.pipeline import Detection
+    from xcpd._engine.outputs import Detection
     from xcpd._engine.stream import Stream
     from xcpd._front.api import detect, plan, segment
     from xcpd._front.learning import learn_metric, learn_penalty
@@ -51,7 +51,7 @@ __all__ = [
 # Numba, Dask and zarr take a second to import, so each name is fetched when it is first used.
 _HOMES = {
     "_core.errors": ("SeriesError", "SeriesWarning"),
-    "_engine.pipeline": ("Detection",),
+    "_engine.outputs": ("Detection",),
     "_engine.stream": ("Stream",),
     "_front.api": ("detect", "plan", "segment"),
     "_front.learning": ("learn_metric", "learn_penalty"),

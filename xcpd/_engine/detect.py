@@ -14,7 +14,8 @@ from xcpd._core.sampling import Sampling, elapsed, sampling_of
 from xcpd._engine.constraints import Count, given_constraint
 from xcpd._engine.demand import COUNT_FOR_A_BUDGET, demand, machine_memory
 from xcpd._engine.options import Options
-from xcpd._engine.pipeline import Detection, segment_recording
+from xcpd._engine.outputs import Detection
+from xcpd._engine.pipeline import segment_recording
 from xcpd._engine.settings import ChannelNames, Inputs, Settings
 
 
@@ -33,7 +34,7 @@ def detect_array(array: ArrayLike, times: ArrayLike | None, options: Options) ->
     needs.require_time(options.time_limit)
     workspace = needs.workspace(machine_memory() // 2, 0)[0]
     recording = Recording.of(np.column_stack([values, *extras]) if extras else values, workspace)
-    return explained(segment_recording, recording, settings, constraint).detection
+    return explained(segment_recording, recording, settings, constraint)[0]
 
 
 def as_series(array: Any) -> tuple[np.ndarray, ChannelNames, np.ndarray | None]:

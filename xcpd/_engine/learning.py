@@ -35,14 +35,12 @@ def best_penalty(
     candidates: list[Auto | float] = [Auto(factor) for factor in _FACTORS.tolist()]
     if numeric:
         default = Penalised(Auto())
-        usual = [
-            segment_recording(e.recording, settings, default).detection.penalty for e in examples
-        ]
+        usual = [segment_recording(e.recording, settings, default)[0].penalty for e in examples]
         candidates = list((float(np.median(usual)) / _FACTORS).tolist())
     scores = np.zeros(len(candidates))
     for recording, truth in examples:
         for i, candidate in enumerate(candidates):
-            detection, survey, _ = segment_recording(recording, settings, Penalised(candidate))
+            detection, survey = segment_recording(recording, settings, Penalised(candidate))
             found = detection.breakpoints
             scores[i] += score(truth, found, survey.start, survey.stop) / len(examples)
             if len(found) > 20 * (len(truth) + 1):

@@ -1,7 +1,7 @@
-"""From a recording to its breakpoints."""
+"""From one recording to its breakpoints."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +13,11 @@ from xcpd._core.moments import channel_moments
 from xcpd._core.noise import measure_noise
 from xcpd._core.recording import Recording
 from xcpd._core.signal import Signal
-from xcpd._core.types import Bools, Floats, Ints
+from xcpd._core.types import Bools
 from xcpd._engine.alternation import alternate
 from xcpd._engine.constraints import Constraint
 from xcpd._engine.evidence import weigh
+from xcpd._engine.outputs import Detection  # older pickles look for it in this module
 from xcpd._engine.settings import Settings
 from xcpd._solvers.problem import Partition, Problem
 from xcpd.costs import Cost
@@ -33,80 +34,59 @@ TOO_MANY_DIGITS = (
 _LARGEST_DEVIATION = 1e150  # its square is still finite
 
 
-@dataclass(frozen=True, eq=False)
-class Detection:
-    """The segmentation of one series.
-
-    Attributes
-    ----------
-    breakpoints : ndarray of int64
-        The first sample of each segment but the first.
-    cost : float
-        The sum of the segments' costs.
-    penalty : float
-        The penalty used; NaN with a count or a budget.
-    gain : ndarray of float64
-        How much the cost would rise without each breakpoint. It is not a p-value.
-    gain_share : ndarray or None
-        With ``evidence=True``: each channel's share of each gain, ``(breakpoints, channels)``.
-    earliest, latest : ndarray of int64 or None
-        With ``evidence=True``: the ends of an interval for each position, both included.
-
-    Examples
-    --------
-    >>> xcpd.detect([0, 0, 5, 5], penalty=1)
-    Detection(breakpoints=array([2]), cost=0.0, penalty=1.0, gain=array([25.]))
-    """
-
-    breakpoints: Ints
-    cost: float
-    penalty: float
-    gain: Floats
-    gain_share: Floats | None = field(default=None, repr=False)
-    earliest: Ints | None = field(default=None, repr=False)
-    latest: Ints | None = field(default=None, repr=False)
-
-
 class Posed(NamedTuple):
+    """A recording that is ready to be searched."""
+
     problem: Problem
     survey: gaps.Survey
     frames: Frames
     """With no features, each complete sample is a frame."""
 
 
-class Outcome(NamedTuple):
-    detection: Detection
-    survey: gaps.Survey
-    samples: int
-    """How many of the input's samples the cost saw."""
-
-
-def segment_recording(recording: Recording, settings: Settings, constraint: Constraint) -> Outcome:
+def segment_recording(
+    recording: Recording, settings: Settings, constraint: Constraint
+) -> tuple[Detection, gaps.Survey]:
+    """Also returns where the recording has values, which its labels need."""
     problem, survey, frames = pose(recording, settings)
     partition = solve(problem, settings.search, constraint)
-    positions, unit = partition.positions, partition.problem.unit
+    breakpoints, unit = partition.positions, partition.problem.unit
     if frames.refine is not None:
-        positions = frames.refine(positions, settings.min_samples, settings.jump)
+        breakpoints = frames.refine(breakpoints, settings.min_samples, settings.jump)
     detection = Detection(
-        positions, partition.cost * unit, partition.penalty * unit, partition.gains * unit
+        breakpoints=breakpoints,
+        cost=partition.cost * unit,
+        penalty=partition.penalty * unit,
+        gain=partition.gains * unit,
+        n_samples=problem.signal.length * problem.signal.step,
     )
     if settings.evidence is not None:
-        main = np.array(settings.segmented)
-        live = main[survey.live[: len(main)]]
-        features = settings.features
-        by_channel = features is None or features.layout(len(live), settings.jump).by_channel
-        evidence = weigh(partition, len(live) if by_channel else 1, settings.evidence)
-        shares = np.zeros((len(positions), settings.channels))
-        shares[:, live] = evidence.gain_share if by_channel else np.nan
-        earliest, latest = (
-            np.minimum(evidence.earliest, positions),
-            np.maximum(evidence.latest, positions),
-        )
-        detection = replace(detection, gain_share=shares, earliest=earliest, latest=latest)
-    return Outcome(detection, survey, problem.signal.length * problem.signal.step)
+        detection = _with_evidence(detection, partition, survey, settings, settings.evidence)
+    return detection, survey
+
+
+def _with_evidence(
+    detection: Detection,
+    partition: Partition,
+    survey: gaps.Survey,
+    settings: Settings,
+    confidence: float,
+) -> Detection:
+    live = np.array(settings.segmented)[survey.live[: len(settings.segmented)]]
+    features = settings.features
+    by_channel = features is None or features.layout(len(live), settings.jump).by_channel
+    evidence = weigh(partition, len(live) if by_channel else 1, confidence)
+    shares = np.zeros((len(detection.breakpoints), settings.channels))
+    shares[:, live] = evidence.gain_share if by_channel else np.nan
+    return replace(
+        detection,
+        gain_share=shares,
+        earliest=np.minimum(evidence.earliest, detection.breakpoints),
+        latest=np.maximum(evidence.latest, detection.breakpoints),
+    )
 
 
 def arranged(recording: Recording, settings: Settings) -> Recording:
+    """The recording with the columns that are segmented first."""
     order = list(settings.order)
     if order != sorted(order):
         recording = recording.mapped(lambda values: values[:, order])
@@ -119,11 +99,11 @@ def pose(recording: Recording, settings: Settings) -> Posed:
     """Deal with missing values, scale and features, and check that enough is left."""
     allow_missing = settings.missing != "raise"
     recording = arranged(recording.unpadded() if allow_missing else recording, settings).loaded()
-    found = gaps.survey(recording, allow_missing=allow_missing)
-    if settings.missing == "interpolate" and not found.complete:
-        recording = gaps.interpolate(recording, found)
-    live = found.live[: recording.main]
-    recording = gaps.trim(recording, found)
+    survey = gaps.survey(recording, allow_missing=allow_missing)
+    if settings.missing == "interpolate" and not survey.complete:
+        recording = gaps.interpolate(recording, survey)
+    live = survey.live[: recording.main]
+    recording = gaps.trim(recording, survey)
     if settings.scale is not None:
         recording = _standardise(recording, settings.scale)
     cost = settings.cost
@@ -135,7 +115,7 @@ def pose(recording: Recording, settings: Settings) -> Posed:
         frames = Frames(gaps.complete_samples(recording, settings.jump))
     else:
         frames = settings.features.frames(recording, settings.jump)
-    return Posed(problem_of(frames.signal, cost, settings), found, frames)
+    return Posed(problem_of(frames.signal, cost, settings), survey, frames)
 
 
 def _live_features(feature: Feature, live: Bools, jump: int) -> Bools:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from xcpd._core.arguments import Span
 from xcpd._engine.detect import detect_array
 from xcpd._engine.options import Keywords, Missing, Names, Options, Scale
-from xcpd._engine.pipeline import Detection
+from xcpd._engine.outputs import Detection
 from xcpd.costs import Cost
 from xcpd.features import Feature
 from xcpd.penalties import Penalty

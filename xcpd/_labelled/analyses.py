@@ -1,9 +1,9 @@
 """The penalty path, the best partitions, the cost of each count, and the window's score."""
 
 import operator
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any, NamedTuple, Unpack
+from typing import NamedTuple, Unpack
 
 import dask
 import numpy as np
@@ -15,12 +15,13 @@ from xcpd._core.arguments import Span
 from xcpd._engine import analyses
 from xcpd._engine.demand import Extra
 from xcpd._engine.options import CONSTRAINTS, Keywords, Options
+from xcpd._engine.outputs import OUTPUTS
 from xcpd._labelled import result
 from xcpd._labelled.request import Request
 from xcpd._labelled.result import BREAKPOINT
 from xcpd._labelled.variables import labelled
 from xcpd._parallel import outputs
-from xcpd._parallel.tables import Analysis
+from xcpd._parallel.tables import Analysis, SeriesAnalysis, Tables
 from xcpd.searches import Window
 
 Signals = xr.Dataset | xr.DataArray | ArrayLike
@@ -34,13 +35,14 @@ class _Variable(NamedTuple):
     fill: float = np.nan
 
 
+def _like_output(name: str, *dims: Hashable) -> dict[str, _Variable]:
+    """One of the outputs of `segment`, along other dimensions."""
+    return {name: _Variable(dims, OUTPUTS[name].long_name, OUTPUTS[name].fill)}
+
+
 def _by(dim: str) -> dict[str, _Variable]:
-    return {
-        "cost": _Variable((dim,), result.OUTPUTS["cost"].long_name),
-        "breakpoint_index": _Variable(
-            (dim, BREAKPOINT), result.OUTPUTS["breakpoint_index"].long_name, -1
-        ),
-    }
+    """The variables of several partitions, which lie along this dimension."""
+    return _like_output("cost", dim) | _like_output("breakpoint_index", dim, BREAKPOINT)
 
 
 def _options(obj: Signals, keywords: Keywords, caller: str, *refused: str) -> Options:
@@ -54,7 +56,7 @@ def _run(
     signals: Signals,
     dim: Hashable,
     options: Options,
-    function: Callable[..., Any],
+    function: SeriesAnalysis,
     variables: dict[str, _Variable],
     sizes: dict[Hashable, int | None],
     extra: Extra,
@@ -65,24 +67,21 @@ def _run(
     if not asked.settings.cost.traits(asked.settings.channels).separable:
         raise ValueError("shared coefficients differ between partitions; use segment() for them")
     result.check_names(asked.roles, [*variables, *map(str, sizes)])
-    found: Any = asked.run(Analysis(asked.job(), function))
-    arrays = {}
+    tables = asked.run(Analysis(asked.job(), function))
+
+    def size_of(name: str, axis: int, along: Hashable) -> int:
+        if (size := sizes.get(along, obj.sizes.get(along))) is not None:
+            return size
+        return tables.largest(name, axis) if isinstance(tables, Tables) else asked.width
+
+    arrays, series = {}, asked.roles.series_dims
     for name, (dims, long_name, fill) in variables.items():
-        shape = tuple(
-            size if (size := sizes.get(d, obj.sizes.get(d))) is not None
-            else asked.width if asked.archive.lazy
-            else found.largest(name, axis)
-            for axis, d in enumerate(dims)
-        )  # fmt: skip
+        shape = tuple(size_of(name, axis, along) for axis, along in enumerate(dims))
         stack = operator.methodcaller("stacked", name, shape, fill)
-        data = outputs.extract(found, name, stack, type(fill), *shape)
-        arrays[name] = xr.Variable(
-            (*asked.roles.series_dims, *dims), data, {"long_name": long_name}
-        )
-    status = outputs.field(found, "status", np.int8)
-    arrays["status"] = xr.Variable(
-        asked.roles.series_dims, status, result.OUTPUTS["status"].described()
-    )
+        data = outputs.extract(tables, name, stack, type(fill), *shape)
+        arrays[name] = xr.Variable((*series, *dims), data, {"long_name": long_name})
+    status = outputs.extract(tables, "status", operator.attrgetter("status"), np.int8)
+    arrays["status"] = xr.Variable(series, status, result.attributes_of("status"))
     dataset = xr.Dataset(arrays, asked.roles.coords())
     if "breakpoint_index" in arrays:
         index = arrays["breakpoint_index"]
@@ -204,9 +203,9 @@ def top_segmentations(
     given = _options(obj, options, "top_segmentations", "search")
     n_best = arguments.integer("n_best", n_best, 1)
     variables = _by(_RANK) | {
-        "n_breakpoints": _Variable((_RANK,), result.OUTPUTS["n_breakpoints"].long_name, -1),
+        **_like_output("n_breakpoints", _RANK),
         "frequency": _Variable((_RANK, BREAKPOINT), "share of the partitions with this breakpoint"),
-        "penalty": _Variable((), result.OUTPUTS["penalty"].long_name),
+        **_like_output("penalty"),
     }
     count = given.n_breakpoints
     layers = 2 + (int(np.max(count)) if isinstance(count, int | np.integer) else 10)

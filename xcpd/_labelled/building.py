@@ -13,8 +13,7 @@ from xcpd._core import gaps
 from xcpd._core.digest import digest
 from xcpd._core.recording import Recording
 from xcpd._engine.options import Names, Options
-from xcpd._engine.pipeline import Detection, Outcome
-from xcpd._engine.settings import Settings
+from xcpd._engine.outputs import Detection
 from xcpd._labelled.known import as_breakpoints, with_truth
 from xcpd._labelled.request import Request
 from xcpd._parallel.block import Job
@@ -60,7 +59,7 @@ def from_breakpoints(
     asked = Request.of(
         like, dim, replace(options, max_breakpoints=max(map(len, known.flat), default=0))
     )
-    job = _Known(**vars(replace(asked.job(), in_batches=False)))
+    job = _GivenBreakpoints(**vars(replace(asked.job(), batch_penalty=None)))
     result = asked.assemble(asked.run(job, known))
     kept = ("dim", "series_dims", "channel_dims", "variables")
     settings = {key: json.loads(result.attrs["xcpd_settings"])[key] for key in kept}
@@ -69,12 +68,10 @@ def from_breakpoints(
 
 
 @dataclass(frozen=True)
-class _Known(Job):
+class _GivenBreakpoints(Job):
     """A job that searches nothing. The value of each series is its breakpoints."""
 
-    def _constraint(self, value: Any) -> Any:
-        return value
-
-    def _segment(self, recording: Recording, settings: Settings, known: Any) -> Outcome:
-        survey = gaps.survey(recording.unpadded(), allow_missing=True)
-        return Outcome(Detection(known, math.nan, math.nan, np.full(len(known), np.nan)), survey, 0)
+    def detect(self, recording: Recording, value: object) -> tuple[Detection, gaps.Survey]:
+        breakpoints = np.asarray(value)
+        detection = Detection(breakpoints, math.nan, math.nan, np.full(len(breakpoints), np.nan))
+        return detection, gaps.survey(recording.unpadded(), allow_missing=True)

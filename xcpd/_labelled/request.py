@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import dask.array as da
 import numpy as np
@@ -18,7 +18,9 @@ from xcpd._core.types import Json
 from xcpd._engine import batch
 from xcpd._engine.constraints import Budget, Constraint, Count, given_constraint
 from xcpd._engine.demand import COUNT_FOR_A_BUDGET, Extra, demand
+from xcpd._engine.detections import Detections
 from xcpd._engine.options import Options
+from xcpd._engine.outputs import outputs_of
 from xcpd._engine.settings import Inputs, Settings
 from xcpd._labelled import result
 from xcpd._labelled.axis import Axis
@@ -67,7 +69,7 @@ class Request:
     ) -> "Request":
         """`extra` is what an analysis needs beyond a search."""
         roles, evidence = Roles.of(obj, dim, options), bool(options.evidence)
-        names = [*result.OUTPUTS, *([*result.EVIDENCE, result.INPUT_CHANNEL] if evidence else [])]
+        names = [*outputs_of(evidence=evidence), *([result.INPUT_CHANNEL] if evidence else [])]
         result.check_names(roles, names)
         axis, weighted = Axis.of(roles.obj, dim), options.weights is not None
         settings = Settings.of(options, Inputs(roles.channel_names(), axis.sampling, weighted))
@@ -117,21 +119,23 @@ class Request:
             constraint=constraint,
             raises=self.raises,
             width=self.width if archive.lazy else None,
-            in_batches=batch.applies(self.settings, constraint, *size),
-            names=archive.names,
+            batch_penalty=batch.penalty_for(self.settings, constraint, *size),
+            labels=archive.names,
         )
 
     def segment(self) -> xr.Dataset:
         return self.assemble(self.run(self.job()))
 
-    def assemble(self, found: Any) -> xr.Dataset:
-        width = self.width if self.archive.lazy else int(found.n_breakpoints.max(initial=0))
-        if self.archive.lazy:
+    def assemble(self, detections: Detections | da.Array) -> xr.Dataset:
+        width = self.width
+        if isinstance(detections, Detections):
+            width = int(detections.values["n_breakpoints"].max(initial=0))
+        else:
             signals = [source.array for source in self.archive.sources]
             weights = [] if self.weights is None else [signals.pop()]
-            found = provenance.with_witnesses(found, signals, [*weights, self.values])
+            detections = provenance.with_witnesses(detections, signals, [*weights, self.values])
         dataset = result.assemble(
-            found,
+            detections,
             self.roles,
             self.axis,
             width,

@@ -1,52 +1,42 @@
-"""The variables of a result, declared once, and the Dataset that holds them."""
+"""The Dataset that holds a result."""
 
 import json
+import operator
 from collections.abc import Hashable
-from typing import Any, NamedTuple
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 
 from xcpd._core.errors import Status
+from xcpd._core.types import Json
+from xcpd._engine.detections import Detections
+from xcpd._engine.outputs import OUTPUTS, Per, outputs_of
 from xcpd._labelled.axis import Axis
 from xcpd._labelled.roles import Roles
 from xcpd._labelled.variables import LABELS_MARK
 from xcpd._parallel import outputs
+from xcpd._parallel.types import Data
 from xcpd._version import __version__
 
 FORMAT_VERSION = 1
 BREAKPOINT = "breakpoint"
 
 
-class Output(NamedTuple):
-    dtype: type
-    long_name: str
-    attrs: dict[str, Any] = {}  # noqa: RUF012
-
-    def described(self) -> dict[str, Any]:
-        return {"long_name": self.long_name, **self.attrs}
-
-
-_FLAGS = {
-    "flag_values": [int(flag) for flag in Status],
-    "flag_meanings": " ".join(flag.name.lower() for flag in Status),
-}
-OUTPUTS = {
-    "segment": Output(np.int32, "segment number", {LABELS_MARK: 1}),
-    "n_breakpoints": Output(np.int64, "number of breakpoints"),
-    "gain": Output(np.float64, "rise in cost without the breakpoint"),
-    "cost": Output(np.float64, "sum of segment costs"),
-    "penalty": Output(np.float64, "penalty for each breakpoint"),
-    "n_samples": Output(np.int64, "number of samples that entered the cost"),
-    "status": Output(np.int8, "outcome of the segmentation", _FLAGS),
-    "breakpoint_index": Output(np.int64, "first sample of the new segment"),
-}
 INPUT_CHANNEL = "input_channel"
-EVIDENCE = {
-    "gain_share": Output(np.float64, "the channel's share of the gain"),
-    "earliest": Output(np.int64, "first sample of the interval for the breakpoint"),
-    "latest": Output(np.int64, "last sample of the interval for the breakpoint"),
+
+_FURTHER_ATTRIBUTES: dict[str, Json] = {
+    "segment": {LABELS_MARK: 1},
+    "status": {
+        "flag_values": [int(flag) for flag in Status],
+        "flag_meanings": " ".join(flag.name.lower() for flag in Status),
+    },
 }
+
+
+def attributes_of(name: str) -> Json:
+    """The attributes of one of a result's variables."""
+    return {"long_name": OUTPUTS[name].long_name, **_FURTHER_ATTRIBUTES.get(name, {})}
 
 
 def label_name(dim: Hashable) -> str:
@@ -68,49 +58,48 @@ def check_names(roles: Roles, ours: list[str]) -> None:
 
 
 def assemble(
-    found: Any,
+    detections: Detections | da.Array,
     roles: Roles,
     axis: Axis,
     width: int,
     time_chunks: tuple[int, ...],
     *,
-    evidence: bool = False,
+    evidence: bool,
 ) -> xr.Dataset:
-    """`found` is one block, or a Dask array of them."""
-    series, listed = roles.series_dims, (*roles.series_dims, BREAKPOINT)
-    index = outputs.padded(found, "breakpoints", width, -1)
-    shaped = {
-        "segment": ((*series, roles.dim), outputs.labels(found, time_chunks)),
-        "gain": (listed, outputs.padded(found, "gain", width, np.nan)),
-        "breakpoint_index": (listed, index),
+    """`detections` are those of one block, or a Dask array of blocks."""
+    channels = ["/".join(map(str, names)) for names in roles.channel_labels()] if evidence else []
+    added_sizes: dict[Per, dict[Hashable, int]] = {
+        Per.SERIES: {},
+        Per.SAMPLE: {roles.dim: sum(time_chunks)},
+        Per.BREAKPOINT: {BREAKPOINT: width},
+        Per.BREAKPOINT_AND_CHANNEL: {BREAKPOINT: width, INPUT_CHANNEL: len(channels)},
     }
-    names = ["/".join(map(str, aliases)) for aliases in roles.channel_labels()] if evidence else []
-    if evidence:
-        shares = outputs.padded(found, "gain_share", width, np.nan, len(names))
-        shaped["gain_share"] = (*listed, INPUT_CHANNEL), shares
-        shaped |= {
-            end: (listed, outputs.padded(found, end, width, -1)) for end in ("earliest", "latest")
-        }
     variables = {}
-    for name, output in (OUTPUTS | EVIDENCE if evidence else OUTPUTS).items():
-        dims, data = shaped.get(name) or (series, outputs.field(found, name, output.dtype))
-        variables[name] = xr.Variable(dims, data, output.described())
-    labels = label_variable(listed, axis, index, roles.dim)
-    result = xr.Dataset(variables | {label_name(roles.dim): labels}, roles.coords())
+    for name, output in outputs_of(evidence=evidence).items():
+        sizes = added_sizes[output.per]
+        if output.per is Per.SAMPLE:
+            data = outputs.labels(detections, time_chunks)
+        else:
+            read = operator.methodcaller("array", name, width)
+            data = outputs.extract(detections, name, read, output.dtype, *sizes.values())
+        variables[name] = xr.Variable((*roles.series_dims, *sizes), data, attributes_of(name))
+    index = variables["breakpoint_index"]
+    variables[label_name(roles.dim)] = label_variable(index.dims, axis, index.data, roles.dim)
+    result = xr.Dataset(variables, roles.coords())
     if evidence:
-        result.coords[INPUT_CHANNEL] = np.array(names, object)
+        result.coords[INPUT_CHANNEL] = np.array(channels, object)
     return result.set_coords(["breakpoint_index", label_name(roles.dim)])
 
 
 def label_variable(
-    dims: tuple[Hashable, ...], axis: Axis, index: Any, dim: Hashable
+    dims: tuple[Hashable, ...], axis: Axis, index: Data, dim: Hashable
 ) -> xr.Variable:
     attrs = {"long_name": f"{dim} at which the new segment starts", **axis.attrs}
     # The fast path keeps xarray from recasting an array of objects.
     return xr.Variable(dims, axis.labels(index), attrs, fastpath=True)
 
 
-def attributes(settings: dict[str, Any], layout: dict[str, Any]) -> dict[str, Any]:
+def attributes(settings: Json, layout: Json) -> Json:
     return {
         "xcpd_settings": json.dumps(settings),
         "xcpd_input": json.dumps(layout),
@@ -119,7 +108,7 @@ def attributes(settings: dict[str, Any], layout: dict[str, Any]) -> dict[str, An
     }
 
 
-def cut_dim(result: Any) -> Hashable:
+def cut_dim(result: object) -> Hashable:
     """The dimension that was cut. It also checks that this is a result."""
     if not (isinstance(result, xr.Dataset) and "xcpd_settings" in result.attrs):
         raise ValueError(

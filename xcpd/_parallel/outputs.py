@@ -1,10 +1,9 @@
-"""From what was found in each block to the arrays of a result."""
+"""From the detections of each block to the arrays of a result."""
 
 import functools
 import itertools
-import operator
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import dask.array as da
 import numpy as np
@@ -13,48 +12,46 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode
 from numpy.typing import DTypeLike, NDArray
 
+from xcpd._engine.detections import Detections
 from xcpd._parallel.archive import bounds
-from xcpd._parallel.found import Found
+from xcpd._parallel.types import Data
+
+T = TypeVar("T")
 
 _TICKS_PER_CHUNK = 1 << 21
 
 
 def extract(
-    found: Any, name: str, function: Callable[[Any], Any], dtype: DTypeLike, *sizes: int
-) -> Any:
+    blocks: T | da.Array,
+    name: str,
+    function: Callable[[T], np.ndarray],
+    dtype: DTypeLike,
+    *sizes: int,
+) -> Data:
     """Apply a function to each block. It may add dimensions of the given sizes."""
-    if not isinstance(found, da.Array):
-        return function(found)
-    added = dict(enumerate(sizes, found.ndim))
-    axes = tuple(range(found.ndim))
-    meta = np.empty((0,) * (found.ndim + len(sizes)), dtype)
+    if not isinstance(blocks, da.Array):
+        return function(blocks)
+    added = dict(enumerate(sizes, blocks.ndim))
+    axes = tuple(range(blocks.ndim))
+    meta = np.empty((0,) * (blocks.ndim + len(sizes)), dtype)
     return da.blockwise(
-        function, (*axes, *added), found, axes, new_axes=added, meta=meta, token=f"xcpd-{name}"
+        function, (*axes, *added), blocks, axes, new_axes=added, meta=meta, token=f"xcpd-{name}"
     )
 
 
-def field(found: Any, name: str, dtype: DTypeLike) -> Any:
-    return extract(found, name, operator.attrgetter(name), dtype)
-
-
-def padded(found: Any, name: str, width: int, fill: float, *more: int) -> Any:
-    function = operator.methodcaller("padded", name, width, fill)
-    return extract(found, name, function, np.asarray(fill).dtype, width, *more)
-
-
-def labels(found: Any, time_chunks: tuple[int, ...]) -> Any:
-    if isinstance(found, Found):
-        return found.labels(0, sum(time_chunks))
+def labels(detections: Detections | da.Array, time_chunks: tuple[int, ...]) -> Data:
+    if isinstance(detections, Detections):
+        return detections.labels(0, sum(time_chunks))
     spans = _literals("span", list(itertools.pairwise(bounds(time_chunks))), time_chunks)
-    axes = tuple(range(found.ndim + 1))
+    axes = tuple(range(detections.ndim + 1))
     meta = np.empty((0,) * len(axes), np.int32)
     return da.blockwise(
-        _labels, axes, found, axes[:-1], spans, axes[-1:], meta=meta, token="xcpd-labels"
+        _labels, axes, detections, axes[:-1], spans, axes[-1:], meta=meta, token="xcpd-labels"
     )
 
 
-def _labels(found: Found, span: tuple[int, int]) -> NDArray[np.int32]:
-    return found.labels(*span)
+def _labels(detections: Detections, span: tuple[int, int]) -> NDArray[np.int32]:
+    return detections.labels(*span)
 
 
 def _literals(name: str, chunks: list[Any], sizes: tuple[int, ...]) -> da.Array:
@@ -70,11 +67,11 @@ class _Progression(NamedTuple):
     first: Any
     step: Any
 
-    def take(self, positions: NDArray[Any]) -> NDArray[Any]:
+    def take(self, positions: np.ndarray) -> np.ndarray:
         return np.asarray(self.first + positions * self.step)
 
 
-def _compact(ticks: NDArray[Any]) -> Any:
+def _compact(ticks: np.ndarray) -> Any:
     if ticks.dtype.kind in "imM" and len(ticks) > 1:
         steps = np.diff(ticks)
         if (steps == steps[0]).all():
@@ -82,7 +79,7 @@ def _compact(ticks: NDArray[Any]) -> Any:
     return ticks
 
 
-def look_up(positions: Any, ticks: Any, fill: NDArray[Any]) -> Any:
+def look_up(positions: Any, ticks: Any, fill: np.ndarray) -> Any:
     """``ticks[positions]``, with `fill` for -1. The ticks are in a graph once, in chunks."""
     if not isinstance(positions, da.Array):
         return _pick(positions, [_take(positions, np.asarray(ticks), (0, len(ticks)))], fill)
@@ -92,26 +89,40 @@ def look_up(positions: Any, ticks: Any, fill: NDArray[Any]) -> Any:
     spans = _literals("span", list(itertools.pairwise(bounds(ticks.chunks[0]))), ticks.chunks[0])
     axes, along = tuple(range(positions.ndim)), (positions.ndim,)
     taken = da.blockwise(
-        _take, axes + along, positions, axes, ticks, along, spans, along,
-        meta=np.empty((0,) * (len(axes) + 1), object), token="xcpd-take",
-    )  # fmt: skip
+        _take,
+        axes + along,
+        positions,
+        axes,
+        ticks,
+        along,
+        spans,
+        along,
+        meta=np.empty((0,) * (len(axes) + 1), object),
+        token="xcpd-take",
+    )
     return da.blockwise(
-        functools.partial(_pick, fill=fill), axes, positions, axes, taken, axes + along,
-        meta=np.empty((0,) * len(axes), fill.dtype), token="xcpd-pick",
-    )  # fmt: skip
+        functools.partial(_pick, fill=fill),
+        axes,
+        positions,
+        axes,
+        taken,
+        axes + along,
+        meta=np.empty((0,) * len(axes), fill.dtype),
+        token="xcpd-pick",
+    )
 
 
 class _Taken:
-    def __init__(self, where: NDArray[np.intp], values: NDArray[Any]) -> None:
+    def __init__(self, where: NDArray[np.intp], values: np.ndarray) -> None:
         self.where, self.values = where, values
 
 
-def _take(positions: NDArray[Any], ticks: Any, span: tuple[int, int]) -> _Taken:
+def _take(positions: np.ndarray, ticks: Any, span: tuple[int, int]) -> _Taken:
     where = np.flatnonzero((positions >= span[0]) & (positions < span[1]))
     return _Taken(where, ticks.take(positions.ravel()[where] - span[0]))
 
 
-def _pick(positions: NDArray[Any], parts: list[_Taken], fill: NDArray[Any]) -> NDArray[Any]:
+def _pick(positions: np.ndarray, parts: list[_Taken], fill: np.ndarray) -> np.ndarray:
     picked = np.full(positions.size, fill, fill.dtype)
     for part in parts:
         picked[part.where] = part.values
