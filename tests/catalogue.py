@@ -1,4 +1,7 @@
-"""Each cost beside its formula. A name in the registry that lacks one fails at collection."""
+"""The methods that the contract tests run: the built-in ones, and some from outside.
+
+Each cost stands beside its formula. A name in the registry that lacks one fails at collection.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,7 +12,8 @@ import numpy as np
 import pytest
 
 import xcpd
-from tests import oracle
+from examples.own_methods import QUIETEST, FalseAlarms, LeftToRight, Power
+from tests import oracle, own_methods
 from xcpd import costs
 
 RIDGE = 0.01
@@ -50,6 +54,10 @@ def spread(segment):
 def deviation(segment):
     """Cutting can raise this one."""
     return np.sqrt(len(segment)) * (1 + segment.std())
+
+
+def log_power(segment):
+    return len(segment) * np.log(np.mean(segment**2, axis=0) + QUIETEST).sum()
 
 
 def running_sums(signal):
@@ -114,10 +122,19 @@ VARIANTS = {
         costs.Custom(from_sums, running_sums, True), lambda s: oracle.l2(s[:, :1])
     ),
 }
-ALL = NAMED | VARIANTS
+FROM_OUTSIDE = {
+    "own evaluate": Entry(own_methods.Deviations(), oracle.l1),
+    "own table": Entry(own_methods.Range(), of_segment(spread)),
+    "own sums": Entry(Power(), of_segment(log_power)),
+}
+ALL = NAMED | VARIANTS | FROM_OUTSIDE
+SEARCHES = {name: name for name in xcpd.searches._REGISTRY} | {"own search": LeftToRight()}
+PENALTIES = {name: name for name in xcpd.penalties._REGISTRY} | {"own penalty": FalseAlarms()}
 
 each_named_cost = pytest.mark.parametrize("entry", NAMED.values(), ids=NAMED)
 each_cost = pytest.mark.parametrize("entry", ALL.values(), ids=ALL)
+each_search = pytest.mark.parametrize("search", SEARCHES.values(), ids=SEARCHES)
+each_penalty = pytest.mark.parametrize("penalty", PENALTIES.values(), ids=PENALTIES)
 
 
 def draw_signal(entry, seed, n, *, ties=False):

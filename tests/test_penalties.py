@@ -8,11 +8,10 @@ import xarray as xr
 
 import xcpd
 from tests import oracle
-from tests.catalogue import draw_signal, each_named_cost
+from tests.catalogue import draw_signal, each_named_cost, each_penalty
 from tests.helpers import assert_same, found, noise, steps
 from xcpd import penalties
 
-each_penalty = pytest.mark.parametrize("penalty", penalties._REGISTRY)
 
 
 @pytest.mark.parametrize(
@@ -83,7 +82,7 @@ def test_the_slope_heuristic_recovers_the_variance():
     assert slope == pytest.approx(known, rel=0.25)
 
 
-@each_penalty
+@pytest.mark.parametrize("penalty", penalties._REGISTRY)
 def test_units_and_noise_free_data(penalty):
     signal = np.column_stack([steps([0, 0, 4], 100), steps([0, 4, 4], 100, seed=1)])
     assert found(signal * [1e3, 1e-4] + 7, penalty=penalty) == found(signal, penalty=penalty)

@@ -11,11 +11,19 @@ from scipy import optimize
 
 import xcpd
 from tests import oracle
-from tests.catalogue import ALL, NAMED, checked, close, draw_signal, each_named_cost
+from tests.catalogue import (
+    ALL,
+    NAMED,
+    checked,
+    close,
+    draw_signal,
+    each_named_cost,
+    each_penalty,
+    each_search,
+)
 from tests.helpers import assert_same, found, noise, steps
 from xcpd import searches
 
-each_search = pytest.mark.parametrize("search", searches._REGISTRY)
 seeds = pytest.mark.parametrize("seed", range(3))
 
 
@@ -152,7 +160,7 @@ def test_gaps_offsets_and_clean_steps(search):
 
 
 @each_search
-@pytest.mark.parametrize("penalty", xcpd.penalties._REGISTRY)
+@each_penalty
 def test_every_search_takes_every_penalty(search, penalty):
     breakpoints = found(steps([0, 8, 1], 60), search=search, penalty=penalty, min_size=6, jump=3)
     assert oracle.is_admissible(breakpoints, 180, 6, 3)
