@@ -2,7 +2,7 @@
 
 python run.py demo     segment a small generated archive, and print its breakpoints
 python run.py test     run the tests; further arguments go to pytest
-python run.py lint     run ruff and mypy, check the layers, and build the manual into site/
+python run.py lint     run ruff and mypy, check the imports, and build the manual into site/
 python run.py lowest   run the tests with the oldest dependencies that are declared, in .venv-lowest
 """
 
@@ -24,7 +24,14 @@ JOBS = {
     "test": ("[test]", ["pytest -n 2"]),
     "lint": (
         "[lint]",
-        ["ruff check", "ruff format --check", "mypy", "lint-imports", "mkdocs build --strict"],
+        [
+            "ruff check",
+            "ruff format --check",
+            "mypy",
+            "lint-imports",
+            "python tools/check_imports.py",
+            "mkdocs build --strict",
+        ],
     ),
 }
 

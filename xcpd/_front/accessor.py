@@ -21,7 +21,9 @@ class _Method:
 
     def __get__(self, accessor: "SignalAccessor | None", owner: type | None = None) -> Any:
         function = getattr(importlib.import_module(f"xcpd.{self._module}"), self._name)
-        return function if accessor is None else types.MethodType(function, accessor._obj)
+        if accessor is None:
+            return function
+        return types.MethodType(function, accessor._obj)  # noqa: SLF001 (its own descriptor)
 
 
 @xr.register_dataarray_accessor("cpd")
