@@ -12,6 +12,7 @@ nav:
   - How to: how-to.md
   - Command line: command.md
   - Methods: methods.md
+  - Your own methods: extending.md
   - The default, and features: default.md
   - Large archives and clusters: clusters.md
   - Coming from ruptures: ruptures.md

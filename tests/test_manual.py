@@ -43,11 +43,12 @@ def test_a_page_runs(page, tmp_path, monkeypatch):
         ("csv_folder", "walk4"),
         ("climate_cube", "1995"),
         ("custom_cost", "compiled: [150]"),
+        ("own_methods", "louder at [2000 2000 2000 2000 2000 2000]\nknocking from [4000 4000 4000"),
     ],
 )
 def test_an_example_runs(name, expected, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [name])
-    runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
     assert expected in capsys.readouterr().out
 
 
@@ -64,9 +65,11 @@ def test_the_cluster_example_runs():
 
 def test_every_public_name_exists_and_is_in_the_manual():
     reference, methods = ((ROOT / "docs" / name).read_text() for name in ("api.md", "methods.md"))
-    for name in set(xcpd.__all__) - {"__version__"}:
+    for name in set(xcpd.__all__) - {"__version__", "extending"}:
         assert getattr(xcpd, name).__doc__
         assert f"::: xcpd.{name}\n" in reference
+    for name in xcpd.extending.__all__:
+        assert f"::: xcpd.extending.{name}\n" in (ROOT / "docs" / "extending.md").read_text()
     for name in [name for name in vars(DatasetAccessor) if not name.startswith("_")]:
         assert f".cpd.{name}," in reference
     for module in (xcpd.costs, xcpd.searches, xcpd.penalties):
