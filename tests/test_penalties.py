@@ -13,7 +13,6 @@ from tests.helpers import assert_same, found, noise, steps
 from xcpd import penalties
 
 
-
 @pytest.mark.parametrize(
     ("penalty", "variances"),
     [

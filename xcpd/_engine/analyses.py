@@ -12,17 +12,18 @@ from xcpd._core.types import Ints
 from xcpd._engine.constraints import Constraint, Count, Penalised
 from xcpd._engine.pipeline import pose, solve
 from xcpd._engine.settings import Settings
-from xcpd._solvers.hull import corners, descent, tie
+from xcpd._solvers.hull import PenalisedSearch, corners, descent, tie
 from xcpd._solvers.layers import Layers
-from xcpd._solvers.problem import Partition
+from xcpd._solvers.problem import Partition, Problem
 from xcpd._solvers.top import best_partitions
 from xcpd.searches import Window
 
 Arrays = dict[str, np.ndarray]
 
 
-def _listed(partitions: Sequence[Partition | None]) -> Ints:
-    table = np.full((len(partitions), max(len(p.rows) for p in partitions if p)), -1)
+def _padded_breakpoints(partitions: Sequence[Partition | None]) -> Ints:
+    """A line for each partition, padded with -1."""
+    table = np.full((len(partitions), max((len(p.rows) for p in partitions if p), default=0)), -1)
     for line, partition in zip(table, partitions, strict=True):
         if partition:
             line[: len(partition.rows)] = partition.positions
@@ -42,27 +43,52 @@ def cost_by_count(recording: Recording, settings: Settings, constraint: Constrai
     problem = pose(recording, settings).problem
     assert isinstance(constraint, Count)
     layers = Layers(problem)
-    found = [
+    partitions = [
         layers.partition(k) for k in range(min(constraint.value, problem.most_breakpoints) + 1)
     ]
-    return {"cost": np.array([p.cost for p in found]), "breakpoint_index": _listed(found)}
+    return {
+        "cost": np.array([p.cost for p in partitions]),
+        "breakpoint_index": _padded_breakpoints(partitions),
+    }
 
 
 @dataclass(frozen=True)
 class PenaltyPath:
+    """The optima for all penalties from `low` to `high`, by their number of breakpoints."""
+
     low: float | None
     high: float | None
     most: int | None
     """The path is followed only up to so many breakpoints."""
 
     def __call__(self, recording: Recording, settings: Settings, constraint: Constraint) -> Arrays:
-        problem, search = pose(recording, settings).problem, settings.search.with_penalty
         most = math.inf if self.most is None else self.most
+        path = self._follow(pose(recording, settings).problem, settings.search.with_penalty, most)
+        # Each partition is the optimum between its ties with its two neighbours.
+        ties = itertools.starmap(tie, itertools.pairwise(path))
+        ranges = itertools.pairwise([self.high or math.inf, *ties, self.low or 0])
+        size = int(min(most, len(path[-1].rows))) + 1
+        by_count: list[Partition | None] = [None] * size
+        cost, low, high = np.full((3, size), np.nan)
+        for partition, (upper, lower) in zip(path, ranges, strict=True):
+            if (count := len(partition.rows)) < size:
+                by_count[count] = partition
+                cost[count], low[count], high[count] = partition.cost, lower, upper
+        return {
+            "cost": cost,
+            "min_penalty": low,
+            "max_penalty": high,
+            "breakpoint_index": _padded_breakpoints(by_count),
+            "truncated": np.array(self.low is not None and len(path[-1].rows) > most),
+        }
+
+    def _follow(self, problem: Problem, search: PenalisedSearch, most: float) -> list[Partition]:
+        """The optima in order, up to the first with more than `most` breakpoints."""
         few = problem.unbroken() if self.high is None else search(problem, self.high)
         if self.low is not None:
             many = search(problem, self.low)
         else:
-            for many in descent(search, problem, 2 * int(most) + 1):
+            for many in descent(search, problem, shares=2 * int(most) + 1):
                 if len(many.rows) > most:
                     break
         path = []
@@ -70,31 +96,7 @@ class PenaltyPath:
             path.append(partition)
             if len(partition.rows) > most:
                 break
-        limits = [
-            self.high or math.inf,
-            *itertools.starmap(tie, itertools.pairwise(path)),
-            self.low or 0,
-        ]
-        size = int(min(most, len(path[-1].rows))) + 1
-        by_count: list[Partition | None] = [None] * size
-        cost, low, high = np.full((3, size), np.nan)
-        for partition, upper, lower in zip(path, limits, limits[1:], strict=False):
-            if (count := len(partition.rows)) < size:
-                by_count[count], cost[count], low[count], high[count] = (
-                    partition,
-                    partition.cost,
-                    lower,
-                    upper,
-                )
-        return {
-            "cost": cost,
-            "min_penalty": low,
-            "max_penalty": high,
-            "breakpoint_index": _listed(by_count)
-            if any(by_count)
-            else np.empty((size, 0), np.int64),
-            "truncated": np.array(self.low is not None and len(path[-1].rows) > most),
-        }
+        return path
 
 
 @dataclass(frozen=True)
@@ -104,17 +106,17 @@ class TopSegmentations:
     def __call__(self, recording: Recording, settings: Settings, constraint: Constraint) -> Arrays:
         best = solve(pose(recording, settings).problem, settings.search, constraint)
         if isinstance(constraint, Penalised):
-            found = best_partitions(best.problem, self.n_best, None, best.penalty)
+            partitions = best_partitions(best.problem, self.n_best, None, best.penalty)
         else:
-            found = best_partitions(best.problem, self.n_best, len(best.rows), 0.0)
-        index = _listed(found)
+            partitions = best_partitions(best.problem, self.n_best, len(best.rows), 0.0)
+        index = _padded_breakpoints(partitions)
         _, inverse, counts = np.unique(index, return_inverse=True, return_counts=True)
         return {
-            "cost": np.array([p.cost * best.problem.unit for p in found]),
+            "cost": np.array([p.cost * best.problem.unit for p in partitions]),
             "penalty": np.array(best.penalty * best.problem.unit),
-            "n_breakpoints": np.array([len(p.rows) for p in found]),
+            "n_breakpoints": np.array([len(p.rows) for p in partitions]),
             "breakpoint_index": index,
             "frequency": np.where(
-                index < 0, np.nan, counts[inverse].reshape(index.shape) / len(found)
+                index < 0, np.nan, counts[inverse].reshape(index.shape) / len(partitions)
             ),
         }

@@ -12,11 +12,20 @@ from xcpd._engine.settings import Settings
 from xcpd._solvers.frontier import Frontier
 from xcpd.penalties import Penalty
 
-COUNT_FOR_A_BUDGET = 10
-"""How many breakpoints are planned for with a budget, whose count can only be guessed."""
+ASSUMED_COUNT = 10
+"""How many breakpoints are planned for where their number can only be guessed."""
+
+# The sizes below are counted from the arrays that each step makes. benchmarks/memory.py measures
+# the peaks that result.
+_WORD_BYTES = 8  # a float64 or an int64
+_PIECES_AT_ONCE = 4  # a piece is copied as it passes through the steps
+_LAYER_BYTES = 4  # for each edge and count: where its last segment starts
+_APPROXIMATE_SEARCH_BYTES = 64  # for each edge: about eight arrays
+_FEWEST_EDGES = 4096  # that stay in memory however low the limit, so that files are seldom touched
+_PIECES_IN_BUFFERS = 8  # a carried search has room for so many pieces
 
 
-class Extra(NamedTuple):
+class AnalysisDemand(NamedTuple):
     """What an analysis needs beyond a search. Any of it means holding the whole series."""
 
     bytes_per_edge: int = 0
@@ -46,8 +55,10 @@ class Demand(NamedTuple):
                 f"one series needs {needed:,} MB, but the memory allowed is {limit / 1e6:,.3g} MB: "
                 f"{self.obstacle}. Otherwise use a larger jump, or allow memory='{needed}MB'"
             )
-        most_edges = max(4096, limit // 4 // self.per_edge)
-        pieces = min(Workspace().piece_values, most_edges // 8 * self.channels)
+        # A carried search takes half the limit, and half of that is for the edges that it
+        # remembers.
+        most_edges = max(_FEWEST_EDGES, limit // 4 // self.per_edge)
+        pieces = min(Workspace().piece_values, most_edges // _PIECES_IN_BUFFERS * self.channels)
         return Workspace(False, pieces, most_edges), limit // 2
 
     def require_time(self, limit: Span | None) -> None:
@@ -75,23 +86,26 @@ def demand(
     constraint: Constraint | type[Constraint],
     count: int,
     length: int,
-    extra: Extra | None = None,
+    extra: AnalysisDemand | None = None,
 ) -> Demand:
     """`count` is the most breakpoints to allow for, if the constraint is not a penalty."""
     cost, search, inputs = settings.cost, settings.search, len(settings.order)
     channels, edges = len(settings.segmented), length // settings.jump + 2
-    loaded = 8 * length * inputs
+    loaded = _WORD_BYTES * length * inputs
     if settings.features is not None:
         layout = settings.features.layout(channels, settings.jump)
         length = -(-length // layout.step)
         channels, edges = layout.channels, length + 1
-    copies = loaded + 8 * length * (channels + 2 * settings.extras + 2)
+    # The signal has its values, two copies of the other columns, and two arrays of positions.
+    copies = loaded + _WORD_BYTES * length * (channels + 2 * settings.extras + 2)
     traits = cost.traits(channels)
     channels = traits.transformed_channels or channels
     resources = cost.resources(length, edges, channels)
     per_edge = cost.resources(1, 1, channels).table_bytes + Frontier.BYTES_PER_EDGE
     working = resources.table_bytes + edges * Frontier.BYTES_PER_EDGE
-    pieces = 4 * 8 * channels * min(length, Workspace().piece_length(inputs))
+    pieces = (
+        _PIECES_AT_ONCE * _WORD_BYTES * channels * min(length, Workspace().piece_length(inputs))
+    )
     penalised = constraint.argument == Penalised.argument
     effort = search.effort(edges, None if penalised else count, traits.prunable)
 
@@ -99,13 +113,13 @@ def demand(
     if settings.evidence is not None:
         obstacle = "evidence=True holds it whole"
     if not penalised:
-        working += edges * (8 + 4 * (count + 1))
+        working += edges * (_WORD_BYTES + _LAYER_BYTES * (count + 1))
         obstacle = (
             f"a search for {constraint.argument} holds it whole, while a penalty is carried in "
             "pieces"
         )
     if not effort.in_pieces:
-        working += 64 * edges
+        working += _APPROXIMATE_SEARCH_BYTES * edges
         obstacle = f"the search {search.name!r} holds it whole, while 'pelt' is carried in pieces"
     if not (traits.running_sums and traits.separable):
         obstacle = (
@@ -115,7 +129,7 @@ def demand(
         working += edges * extra.bytes_per_edge
         obstacle = "this analysis holds it whole, while segment() is carried in pieces"
 
-    extra, searches = extra or Extra(), 1
+    extra, searches = extra or AnalysisDemand(), 1
     if isinstance(constraint, Penalised) and isinstance(constraint.value, Penalty):
         searches = constraint.value.searches
     time = (

@@ -12,7 +12,7 @@ from xcpd._core.failure import explained
 from xcpd._core.recording import Recording
 from xcpd._core.sampling import Sampling, elapsed, sampling_of
 from xcpd._engine.constraints import Count, given_constraint
-from xcpd._engine.demand import COUNT_FOR_A_BUDGET, demand, machine_memory
+from xcpd._engine.demand import ASSUMED_COUNT, demand, machine_memory
 from xcpd._engine.options import Options
 from xcpd._engine.outputs import Detection
 from xcpd._engine.pipeline import segment_recording
@@ -23,13 +23,13 @@ def detect_array(array: ArrayLike, times: ArrayLike | None, options: Options) ->
     kind, value = given_constraint(options)
     constraint = kind.of(value)
     values, names, index = as_series(array)
-    ticks = index if times is None else _along("times", times, len(values))
+    ticks = index if times is None else _one_per_sample("times", times, len(values))
     sampling = Sampling() if ticks is None else sampling_of(ticks, "times", None)
     settings = Settings.of(options, Inputs(names, sampling, options.weights is not None))
     extras = [elapsed(ticks)] if ticks is not None and settings.timed else []
     if options.weights is not None:
-        extras.append(as_series(_along("weights", options.weights, len(values)))[0])
-    count = constraint.value if isinstance(constraint, Count) else COUNT_FOR_A_BUDGET
+        extras.append(as_series(_one_per_sample("weights", options.weights, len(values)))[0])
+    count = constraint.value if isinstance(constraint, Count) else ASSUMED_COUNT
     needs = demand(settings, constraint, min(count, len(values)), len(values))
     needs.require_time(options.time_limit)
     workspace = needs.workspace(machine_memory() // 2, 0)[0]
@@ -46,7 +46,7 @@ def as_series(array: Any) -> tuple[np.ndarray, ChannelNames, np.ndarray | None]:
         for name, dtype in pd.DataFrame(array).dtypes.items():
             require_real(dtype, f"the column {name!r}")
         if isinstance(array.index, pd.DatetimeIndex | pd.TimedeltaIndex):
-            index = _along("index", array.index, len(array))
+            index = _one_per_sample("index", array.index, len(array))
         array = array.to_numpy(np.float64, na_value=np.nan)
     values = np.asanyarray(array)
     if values.dtype == object and isinstance(array, list | tuple):
@@ -66,7 +66,8 @@ def as_series(array: Any) -> tuple[np.ndarray, ChannelNames, np.ndarray | None]:
     return values, [()] * values.shape[1] if columns is None else [(c,) for c in columns], index
 
 
-def _along(name: str, given: Any, length: int) -> Any:
+def _one_per_sample(name: str, given: Any, length: int) -> np.ndarray:
+    """Check the length of an argument. Times with a zone become UTC, and a mask is kept."""
     if getattr(getattr(given, "dtype", None), "tz", None) is not None:
         given = pd.DatetimeIndex(given).tz_convert(None)
     if np.shape(given) != (length,):

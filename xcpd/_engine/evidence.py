@@ -1,4 +1,4 @@
-"""What speaks for each breakpoint: which channels gain from it, and how sure its position is."""
+"""The evidence for each breakpoint: which channels gain from it, and how sure its position is."""
 
 import math
 from dataclasses import replace
@@ -21,26 +21,32 @@ class Evidence(NamedTuple):
 
 
 def weigh(partition: Partition, channels: int, level: float) -> Evidence:
+    """`level` is the confidence of the intervals."""
     problem, rows = replace(partition.problem, length_prior=None), partition.rows
     if not len(rows):
         return Evidence(np.empty((0, channels)), rows, rows)
-    gains = np.column_stack([_alone(problem, rows, j, channels) for j in range(channels)]).clip(0)
+    gains = np.column_stack(
+        [_gains_of_channel(problem, rows, j, channels) for j in range(channels)]
+    ).clip(0)
     with np.errstate(invalid="ignore"):
         shares = gains / gains.sum(axis=1, keepdims=True)
 
-    chance = calibrate_robustly(problem, clip=False)
-    units = np.full(len(rows), chance.unit * chance.noise.overlap)
-    if chance.deviation is not None and problem.traits.scale_power:
+    calibration = calibrate_robustly(problem, clip=False)
+    units = np.full(len(rows), calibration.unit * calibration.noise.overlap)
+    if calibration.deviation is not None and problem.traits.scale_power:
         # The noise that blurs a position is that of the channels which change there.
-        each = (chance.deviation**problem.traits.scale_power).reshape(-1, channels).max(axis=0)
-        units *= np.where(np.isnan(shares), 1 / channels, shares) @ each
-    # Around the true position the rise in cost is a random walk with drift, on each side. The
-    # furthest that both fall is below x units with probability (1 - exp(-x / 2))².
+        by_channel = (
+            (calibration.deviation**problem.traits.scale_power).reshape(-1, channels).max(axis=0)
+        )
+        units *= np.where(np.isnan(shares), 1 / channels, shares) @ by_channel
+    # On each side of the true position, the cost is a random walk that drifts upwards. The depth of
+    # its lowest dip is exponential, so both sides dip by less than x units with probability
+    # (1 - exp(-x / 2))². Setting that to the level gives x.
     allowed = -2 * math.log(1 - math.sqrt(level)) * units
     return Evidence(shares, *_intervals(problem, rows, allowed))
 
 
-def _alone(problem: Problem, rows: Ints, channel: int, channels: int) -> Floats:
+def _gains_of_channel(problem: Problem, rows: Ints, channel: int, channels: int) -> Floats:
     """The gains that the cost finds in one channel, or its features. NaN if it needs them all."""
     columns: Bools = np.arange(problem.source.channels) % channels == channel
     try:

@@ -14,9 +14,17 @@ from xcpd._engine.settings import Settings
 from xcpd.costs import L2, Mahalanobis
 from xcpd.penalties import Auto
 
-_FACTORS = 2.0 ** np.arange(-7, 7.25, 0.25)
-_BLOCKS = 4  # for each segment, whose means show how the channels wander within it
-_SHRINKAGE = 0.25
+# The constants here are round numbers. docs/default.md says what learning achieves with them.
+_FACTORS = 2.0 ** np.arange(-7, 7.25, 0.25)  # the sensitivities that are tried
+_TOO_MANY_SEGMENTS = 20  # times the true number; smaller penalties are then slow, and no better
+_GAIN_OVER_DEFAULT = 0.02  # in mean covering; with less, the default is kept
+_SAME_SCORE = 0.01  # a few series cannot tell scores this close apart
+_BLOCKS = 4  # each segment is cut into so many, whose means show how the channels vary within it
+_LEAST_SHRINKAGE = 0.25
+# These keep a channel that is constant within segments, and a singular matrix, from dividing by 0.
+_LEAST_RELATIVE_VARIANCE = 1e-12
+_RIDGE = 1e-9
+_TINY = 1e-300
 
 
 class Example(NamedTuple):
@@ -25,7 +33,7 @@ class Example(NamedTuple):
 
 
 Score = Callable[[Ints, Ints, int, int], float]
-"""Of the truth and what was found, between a first sample and a stop."""
+"""``score(true breakpoints, detected ones, start, stop)``, for the samples from start to stop."""
 
 
 def best_penalty(
@@ -41,14 +49,14 @@ def best_penalty(
     for recording, truth in examples:
         for i, candidate in enumerate(candidates):
             detection, survey = segment_recording(recording, settings, Penalised(candidate))
-            found = detection.breakpoints
-            scores[i] += score(truth, found, survey.start, survey.stop) / len(examples)
-            if len(found) > 20 * (len(truth) + 1):
-                break  # smaller penalties are slow, and no better
-    if not numeric and scores[len(scores) // 2] >= scores.max() - 0.02:
-        return Auto()  # it rests on more than these few series
-    # A few series cannot tell scores this close apart, and the edge of a plateau is a cliff.
-    good, peak = scores >= scores.max() - 0.01, int(scores.argmax())
+            detected = detection.breakpoints
+            scores[i] += score(truth, detected, survey.start, survey.stop) / len(examples)
+            if len(detected) > _TOO_MANY_SEGMENTS * (len(truth) + 1):
+                break
+    if not numeric and scores[len(scores) // 2] >= scores.max() - _GAIN_OVER_DEFAULT:
+        return Auto()  # the default was chosen on more data than these few series
+    # Take the middle of the plateau around the peak, since the score may fall sharply at its ends.
+    good, peak = scores >= scores.max() - _SAME_SCORE, int(scores.argmax())
     runs = np.cumsum(~good)
     plateau = np.flatnonzero(good & (runs == runs[peak]))
     return candidates[plateau[len(plateau) // 2]]
@@ -56,10 +64,10 @@ def best_penalty(
 
 def best_metric(examples: Sequence[Example], settings: Settings) -> Mahalanobis:
     """Linear discriminant analysis: favour what differs across a breakpoint and holds between."""
-    steps, wanders = [], []
+    steps, deviations = [], []
     for recording, truth in examples:
         problem, survey, _ = pose(recording, replace(settings, cost=L2()))
-        if not survey.live[: recording.channels - settings.extras].all():
+        if not survey.live[: len(settings.segmented)].all():
             continue
         piece = problem.signal.whole()
         parts = [
@@ -69,26 +77,28 @@ def best_metric(examples: Sequence[Example], settings: Settings) -> Mahalanobis:
         steps.append(np.diff(means, axis=0))
         for part, mean in zip(parts, means, strict=True):
             blocks = np.array_split(part, min(_BLOCKS, len(part)))
-            wanders += [np.sqrt(len(block)) * (block.mean(axis=0) - mean) for block in blocks]
+            deviations += [np.sqrt(len(block)) * (block.mean(axis=0) - mean) for block in blocks]
     if not sum(map(len, steps)):
         raise ValueError("a metric is learnt from breakpoints, in series that have every channel")
-    across, within = np.concatenate(steps), np.array(wanders)
-    scales = np.sqrt(np.square(within).mean(axis=0) + 1e-12 * np.square(across).mean(axis=0))
+    across, within = np.concatenate(steps), np.array(deviations)
+    scales = np.sqrt(
+        np.square(within).mean(axis=0) + _LEAST_RELATIVE_VARIANCE * np.square(across).mean(axis=0)
+    )
     scales[scales == 0] = 1
     # Each breakpoint counts alike, so that the largest does not drown the subtle ones.
     directions = across / scales
-    directions /= np.linalg.norm(directions, axis=1, keepdims=True).clip(1e-300)
-    inverse = np.linalg.inv(_shrunk(within / scales) + 1e-9 * np.eye(len(scales)))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True).clip(_TINY)
+    inverse = np.linalg.inv(_shrunk(within / scales) + _RIDGE * np.eye(len(scales)))
     metric = inverse @ _shrunk(directions) @ inverse / scales / scales[:, None]
     # Keep the size of a usual gain, for which the default penalty on features is set.
     gains = np.einsum("ij,jk,ik->i", across, metric, across)
     return Mahalanobis(
-        metric * np.median(np.square(across).sum(axis=1)) / max(np.median(gains), 1e-300)
+        metric * np.median(np.square(across).sum(axis=1)) / max(np.median(gains), _TINY)
     )
 
 
 def _shrunk(vectors: Floats) -> Floats:
-    """Their second moments, drawn towards the diagonal the more, the fewer they are."""
+    """Their matrix of second moments, shrunk towards its diagonal; the more so if they are few."""
     moments = vectors.T @ vectors / len(vectors)
-    share = max(_SHRINKAGE, vectors.shape[1] / (vectors.shape[1] + len(vectors)))
+    share = max(_LEAST_SHRINKAGE, vectors.shape[1] / (vectors.shape[1] + len(vectors)))
     return (1 - share) * moments + share * np.diag(np.diag(moments))

@@ -21,7 +21,7 @@ from xcpd._solvers.sweep import Sweep
 from xcpd.costs import Cost
 from xcpd.penalties import Penalty
 
-_ENDLESS = 1 << 62
+_ENDLESS = 1 << 62  # the length of a signal that may go on for ever
 
 
 class Stream:
@@ -68,12 +68,12 @@ class Stream:
         self._penalty = arguments.number("penalty", penalty, 0)
         arguments.choice("missing", missing, ("omit", "raise"))
         cost = as_cost(cost)
-        _require_running(cost)
+        _require_streamable(cost)
         self._options = SeriesOptions(cost=cost, min_size=min_size, jump=jump, missing=missing)
         self._settings: Settings | None = None
         self._position = 0
         self._live = np.zeros(0, bool)
-        self._search: _Search | None = None
+        self._search: _StreamSearch | None = None
         self._ended: str | None = None
 
     def push(self, block: ArrayLike) -> Ints:
@@ -118,10 +118,11 @@ class Stream:
             raise ValueError(f"this stream {self._ended}; start another, or unpickle a saved one")
 
     def _add(self, values: Floats, settings: Settings) -> None:
+        """When a channel gives its first value, all earlier samples are incomplete: start anew."""
         live = self._live | ~np.isnan(values).all(axis=0)
         main = len(live) - settings.extras
         if (live != self._live).any() and live[:main].any():
-            self._search = _Search(settings, self._penalty, live[:main])
+            self._search = _StreamSearch(settings, self._penalty, live[:main])
         self._live = live
         if self._search is not None:
             kept = live | (np.arange(len(live)) >= main)
@@ -130,7 +131,7 @@ class Stream:
         self._position += len(values)
 
 
-def _require_running(cost: Cost) -> None:
+def _require_streamable(cost: Cost) -> None:
     traits = cost.traits(1)
     if not traits.running_sums or traits.looks_ahead or not traits.separable:
         raise ValueError(
@@ -139,8 +140,11 @@ def _require_running(cost: Cost) -> None:
         )
 
 
-class _Search:
-    """A sweep over complete rows, which waits where the cost has yet to gauge a channel."""
+class _StreamSearch:
+    """The search over the complete rows of a stream.
+
+    Rows wait until there are enough for one segment, and until the cost's gauge has settled.
+    """
 
     def __init__(self, settings: Settings, penalty: float, live: Bools) -> None:
         self._settings, self._penalty, self._channels = settings, penalty, int(live.sum())
@@ -177,6 +181,7 @@ class _Search:
         return self._catch_up().close()
 
     def _catch_up(self) -> Sweep:
+        """Search the rows that are waiting."""
         signal = Signal(list, 0, self._channels).holding(self._past + self._waiting)
         if self._sweep is None:
             problem = problem_of(signal, self._cost, self._settings)

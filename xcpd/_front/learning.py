@@ -8,7 +8,6 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xcpd._core.failure import explained
-from xcpd._core.recording import Recording
 from xcpd._core.types import Ints
 from xcpd._engine.learning import Example, best_metric, best_penalty
 from xcpd._engine.options import CONSTRAINTS, Keywords, Options
@@ -86,9 +85,10 @@ def learn_metric(
     return best_metric(*_examples(obj, truth, dim, given))
 
 
-def _score(truth: Ints, found: Ints, start: int, stop: int) -> float:
-    truth, found = (b[(b > start) & (b < stop)] - start for b in (truth, found))
-    return (covering(truth, found, stop - start) + covering(found, truth, stop - start)) / 2
+def _score(truth: Ints, detected: Ints, start: int, stop: int) -> float:
+    """The mean of the covering, taken both ways."""
+    truth, detected = (b[(b > start) & (b < stop)] - start for b in (truth, detected))
+    return (covering(truth, detected, stop - start) + covering(detected, truth, stop - start)) / 2
 
 
 def _examples(
@@ -105,13 +105,14 @@ def _examples(
         parts = [with_truth(s, b, ()) for s, b in zip(signals, truth, strict=True)]
     examples, settings = [], []
     for part, lists in parts:
-        asked = Request.of(part, dim, options)
-        settings.append(asked.settings)
-        known = lists.values
-        recording: Recording
-        for series, recording in block_in_memory(asked.archive).recordings(asked.layout.workspace):
-            if known[series].breakpoints is not None:
-                examples.append(Example(recording, as_breakpoints(known[series], recording.stop)))
+        request = Request.of(part, dim, options)
+        settings.append(request.settings)
+        truths = lists.values
+        for series, recording in block_in_memory(request.archive).recordings(
+            request.layout.workspace
+        ):
+            if truths[series].breakpoints is not None:
+                examples.append(Example(recording, as_breakpoints(truths[series], recording.stop)))
     if not examples or any(other != settings[0] for other in settings):
         raise ValueError("learning needs labelled series, all with the same channels and rate")
     return examples, settings[0]

@@ -11,6 +11,8 @@ from xcpd._engine.batch import FEWEST
 from xcpd._engine.options import Keywords
 from xcpd._front.api import segment
 
+_SAMPLES, _STEP_AT, _GAP_AT = 800, 300, 100  # each side of the step holds a few windows of 1 s
+
 
 def warm_up(channels: int | Iterable[int] = (1, 3, 6), **options: Unpack[Keywords]) -> None:
     """Compile what `segment` needs for these options, and leave it in the disk cache.
@@ -29,14 +31,13 @@ def warm_up(channels: int | Iterable[int] = (1, 3, 6), **options: Unpack[Keyword
     --------
     >>> xcpd.warm_up(6, features="motion")
     """
+    # Only a numeric penalty can reach the compiled loop, which needs an archive of some size.
+    series = FEWEST if isinstance(options.get("penalty"), int | float) else 1
+    times = np.arange(_SAMPLES) * np.timedelta64(10, "ms")
     for count in channels if isinstance(channels, Iterable) else [channels]:
-        # Values from 0 to 1 suit every cost, and the step reaches the code that follows a change.
-        shape = FEWEST if isinstance(options.get("penalty"), int | float) else 1, 800
-        values = np.random.default_rng(0).uniform(
-            0.1, 0.3, (*shape, arguments.integer("channels", count, 1))
-        )
-        values[:, 300:] *= 3
-        values[0, 100] = np.nan
-        times = np.arange(shape[1]) * np.timedelta64(10, "ms")
-        signal = xr.DataArray(values, {"time": times}, ("series", "time", "channel"))
-        segment(signal, **options)
+        # Values between 0 and 1 suit every cost. The step and the gap reach the code for those.
+        shape = series, _SAMPLES, arguments.integer("channels", count, 1)
+        values = np.random.default_rng(0).uniform(0.1, 0.3, shape)
+        values[:, _STEP_AT:] *= 3
+        values[0, _GAP_AT] = np.nan
+        segment(xr.DataArray(values, {"time": times}, ("series", "time", "channel")), **options)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from xcpd._core import arguments
 from xcpd._core.arguments import Span
 from xcpd._engine import analyses
-from xcpd._engine.demand import Extra
+from xcpd._engine.demand import ASSUMED_COUNT, AnalysisDemand
 from xcpd._engine.options import CONSTRAINTS, Keywords, Options
 from xcpd._engine.outputs import OUTPUTS
 from xcpd._labelled import result
@@ -26,7 +26,10 @@ from xcpd.searches import Window
 
 Signals = xr.Dataset | xr.DataArray | ArrayLike
 _COUNT, _RANK = "n_breakpoints", "rank"
-_USUAL_COUNT = 30
+_USUAL_COUNT = 30  # the default `max_breakpoints` of a penalty path
+_COUNTS_LISTED = 10  # and that of `cost_by_count`
+_BYTES_PER_RANK = 16  # for each edge and count, `top_segmentations` keeps a cost and its source
+_WINDOW_BYTES_PER_EDGE = 48  # `window_score` keeps six arrays
 
 
 class _Variable(NamedTuple):
@@ -59,22 +62,22 @@ def _run(
     function: SeriesAnalysis,
     variables: dict[str, _Variable],
     sizes: dict[Hashable, int | None],
-    extra: Extra,
+    extra: AnalysisDemand,
 ) -> xr.Dataset:
     """A size of None is as large as needed in memory, and `max_breakpoints` on Dask."""
     obj = signals if isinstance(signals, xr.Dataset | xr.DataArray) else labelled(signals, dim)
-    asked = Request.of(obj, dim, options, extra)
-    if not asked.settings.cost.traits(asked.settings.channels).separable:
+    request = Request.of(obj, dim, options, extra)
+    if not request.settings.cost.traits(request.settings.channels).separable:
         raise ValueError("shared coefficients differ between partitions; use segment() for them")
-    result.check_names(asked.roles, [*variables, *map(str, sizes)])
-    tables = asked.run(Analysis(asked.job(), function))
+    result.check_names(request.roles, [*variables, *map(str, sizes)])
+    tables = request.run(Analysis(request.job(), function))
 
     def size_of(name: str, axis: int, along: Hashable) -> int:
         if (size := sizes.get(along, obj.sizes.get(along))) is not None:
             return size
-        return tables.largest(name, axis) if isinstance(tables, Tables) else asked.width
+        return tables.largest(name, axis) if isinstance(tables, Tables) else request.width
 
-    arrays, series = {}, asked.roles.series_dims
+    arrays, series = {}, request.roles.series_dims
     for name, (dims, long_name, fill) in variables.items():
         shape = tuple(size_of(name, axis, along) for axis, along in enumerate(dims))
         stack = operator.methodcaller("stacked", name, shape, fill)
@@ -82,12 +85,12 @@ def _run(
         arrays[name] = xr.Variable((*series, *dims), data, {"long_name": long_name})
     status = outputs.extract(tables, "status", operator.attrgetter("status"), np.int8)
     arrays["status"] = xr.Variable(series, status, result.attributes_of("status"))
-    dataset = xr.Dataset(arrays, asked.roles.coords())
+    dataset = xr.Dataset(arrays, request.roles.coords())
     if "breakpoint_index" in arrays:
         index = arrays["breakpoint_index"]
         dataset = dataset.drop_dims([dim], errors="ignore").set_coords("breakpoint_index")
         dataset.coords[result.label_name(dim)] = result.label_variable(
-            index.dims, asked.axis, index.data, dim
+            index.dims, request.axis, index.data, dim
         )
     return dataset.assign_coords({d: np.arange(dataset.sizes[d]) for d in sizes if d != BREAKPOINT})
 
@@ -144,7 +147,7 @@ def penalty_path(
         BREAKPOINT: None,
     }
     given = replace(given, penalty=0, max_breakpoints=most)
-    extra = Extra(searches=2 * (most or _USUAL_COUNT))
+    extra = AnalysisDemand(searches=2 * (most or _USUAL_COUNT))
     return _run(obj, dim, given, analyses.PenaltyPath(low, high, most), variables, sizes, extra)
 
 
@@ -169,10 +172,10 @@ def cost_by_count(obj: Signals, dim: Hashable = "time", **options: Unpack[Keywor
     """
     given = _options(obj, options, "cost_by_count", *CONSTRAINTS, "search")
     most = given.max_breakpoints
-    most = arguments.integer("max_breakpoints", 10 if most is None else most, 0)
+    most = arguments.integer("max_breakpoints", _COUNTS_LISTED if most is None else most, 0)
     given = replace(given, search="opt", n_breakpoints=most, max_breakpoints=most)
     sizes: dict[Hashable, int | None] = {_COUNT: most + 1, BREAKPOINT: most}
-    return _run(obj, dim, given, analyses.cost_by_count, _by(_COUNT), sizes, Extra())
+    return _run(obj, dim, given, analyses.cost_by_count, _by(_COUNT), sizes, AnalysisDemand())
 
 
 def top_segmentations(
@@ -208,8 +211,9 @@ def top_segmentations(
         **_like_output("penalty"),
     }
     count = given.n_breakpoints
-    layers = 2 + (int(np.max(count)) if isinstance(count, int | np.integer) else 10)
-    extra = Extra(16 * n_best * layers, quadratic=1 + layers / 4)
+    layers = 2 + (int(np.max(count)) if isinstance(count, int | np.integer) else ASSUMED_COUNT)
+    # Updating a layer takes about a quarter as long as evaluating a cost.
+    extra = AnalysisDemand(_BYTES_PER_RANK * n_best * layers, quadratic=1 + layers / 4)
     sizes: dict[Hashable, int | None] = {_RANK: n_best, BREAKPOINT: None}
     return _run(obj, dim, given, analyses.TopSegmentations(n_best), variables, sizes, extra)
 
@@ -245,4 +249,12 @@ def window_score(
     given = _options(obj, options, "window_score", *CONSTRAINTS, "search")
     given = replace(given, search=Window(half_width), penalty=0)
     variables = {"score": _Variable((dim,), "gain of a breakpoint within the window")}
-    return _run(obj, dim, given, analyses.window_score, variables, {}, Extra(48))
+    return _run(
+        obj,
+        dim,
+        given,
+        analyses.window_score,
+        variables,
+        {},
+        AnalysisDemand(_WINDOW_BYTES_PER_EDGE),
+    )

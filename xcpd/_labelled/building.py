@@ -52,18 +52,18 @@ def from_breakpoints(
     """
     options = Options(channel_dims=channel_dims, variables=variables, penalty=0)
     like, lists = with_truth(like, breakpoints, Request.of(like, dim, options).roles.series_dims)
-    known = np.empty(lists.shape, object)
+    by_series = np.empty(lists.shape, object)
     for series, listed in np.ndenumerate(lists.values):
         given = [] if listed.breakpoints is None else listed.breakpoints
-        known[series] = as_breakpoints(given, like.sizes[dim])
-    asked = Request.of(
-        like, dim, replace(options, max_breakpoints=max(map(len, known.flat), default=0))
+        by_series[series] = as_breakpoints(given, like.sizes[dim])
+    request = Request.of(
+        like, dim, replace(options, max_breakpoints=max(map(len, by_series.flat), default=0))
     )
-    job = _GivenBreakpoints(**vars(replace(asked.job(), batch_penalty=None)))
-    result = asked.assemble(asked.run(job, known))
+    job = _GivenBreakpoints(**vars(replace(request.job(), batch_penalty=None)))
+    result = request.assemble(request.run(job, by_series))
     kept = ("dim", "series_dims", "channel_dims", "variables")
     settings = {key: json.loads(result.attrs["xcpd_settings"])[key] for key in kept}
-    settings |= {"breakpoints": "given", "digest": digest(known)}
+    settings |= {"breakpoints": "given", "digest": digest(by_series)}
     return result.assign_attrs(xcpd_settings=json.dumps(settings))
 
 

@@ -17,7 +17,7 @@ from xcpd._core.sampling import elapsed
 from xcpd._core.types import Json
 from xcpd._engine import batch
 from xcpd._engine.constraints import Budget, Constraint, Count, given_constraint
-from xcpd._engine.demand import COUNT_FOR_A_BUDGET, Extra, demand
+from xcpd._engine.demand import ASSUMED_COUNT, AnalysisDemand, demand
 from xcpd._engine.detections import Detections
 from xcpd._engine.options import Options
 from xcpd._engine.outputs import outputs_of
@@ -65,7 +65,7 @@ class Request:
 
     @classmethod
     def of(
-        cls, obj: object, dim: Hashable, options: Options, extra: Extra | None = None
+        cls, obj: object, dim: Hashable, options: Options, extra: AnalysisDemand | None = None
     ) -> "Request":
         """`extra` is what an analysis needs beyond a search."""
         roles, evidence = Roles.of(obj, dim, options), bool(options.evidence)
@@ -81,7 +81,7 @@ class Request:
         if options.max_breakpoints is not None:
             width = arguments.integer("max_breakpoints", options.max_breakpoints, 0)
         if constraint.argument == Budget.argument:
-            count = min(count, COUNT_FOR_A_BUDGET)
+            count = min(count, ASSUMED_COUNT)
         memory = memory_limit(options.memory, lazy=archive.lazy)
         needs = demand(settings, constraint, count, archive.length, extra)
         needs.require_time(options.time_limit)

@@ -17,6 +17,7 @@ from xcpd._parallel.archive import Archive
 from xcpd._parallel.types import Data
 
 _CHANNEL_WORDS = ("axis", "axes", "xyz", "component", "components", "channel", "channels", "chan")
+_MOST_CHANNELS = 16  # a longer dimension is surely one of series, whatever its name
 
 
 @dataclass(frozen=True)
@@ -83,8 +84,8 @@ class Roles:
     def weights(self, given: object) -> Data:
         """One for each sample, the same for all its channels."""
         if isinstance(given, str):
-            known = [*getattr(self.obj, "data_vars", ()), *self.obj.coords]
-            given = self.obj[arguments.choice("weights", given, known)]
+            available = [*getattr(self.obj, "data_vars", ()), *self.obj.coords]
+            given = self.obj[arguments.choice("weights", given, available)]
         elif not isinstance(given, xr.DataArray):
             given = xr.DataArray(given, dims=[self.dim])
         given = given.copy(data=unpacked(given.variable).data)
@@ -120,7 +121,7 @@ class Roles:
                     f"{name} has {given.sizes[dim]} values along {dim!r}, "
                     f"but there are {self.obj.sizes[dim]}"
                 )
-        return _ordered(given.variable, dims)
+        return _along_dims(given.variable, dims)
 
     def coords(self) -> xr.Coordinates:
         """Those that a result keeps: of the series, and of the dimension that is cut."""
@@ -132,20 +133,21 @@ class Roles:
         return frame.coords
 
     def _arranged(self, variable: xr.Variable) -> Data:
+        """Its data as ``(*series, time, *channels)``."""
         channels = tuple(d for d in self.channel_dims if d in variable.dims)
         if self.dim not in variable.dims:
             raise ValueError(f"a covariate must lie along {self.dim!r}, not only {variable.dims}")
-        return _ordered(variable, (*self.series_dims, self.dim, *channels))
+        return _along_dims(variable, (*self.series_dims, self.dim, *channels))
 
 
 def _looks_like_channels(obj: xr.Dataset | xr.DataArray, dim: Hashable) -> bool:
-    if not 1 < obj.sizes[dim] <= 16:
+    if not 1 < obj.sizes[dim] <= _MOST_CHANNELS:
         return False
     labels = {str(label).lower() for label in obj.get_index(dim)}
     return str(dim).lower() in _CHANNEL_WORDS or labels <= {"x", "y", "z", "w"}
 
 
-def _ordered(variable: xr.Variable, dims: tuple[Hashable, ...]) -> Data:
+def _along_dims(variable: xr.Variable, dims: tuple[Hashable, ...]) -> Data:
     """The data, with a size of 1 along the dimensions that the variable lacks."""
     data = variable.data if variable.chunks is not None else variable.to_numpy()
     axes = [variable.dims.index(d) for d in dims if d in variable.dims]

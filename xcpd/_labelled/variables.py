@@ -61,8 +61,8 @@ def with_covariates(
             f"the cost {cost.name!r} cannot tell which of {list(chosen)} is the response; list "
             "them with variables=, response first, or name the covariates"
         )
-    known = {*getattr(obj, "data_vars", ()), *obj.coords}
-    added = {name: obj[name].variable for name in named if name in known}
+    available = {*getattr(obj, "data_vars", ()), *obj.coords}
+    added = {name: obj[name].variable for name in named if name in available}
     for name, variable in added.items():
         require_real(variable.dtype, f"the covariate {name!r}")
         added[name] = variable.to_base_variable()

@@ -1,16 +1,17 @@
 """Running a function on each block of series, now or in a Dask graph."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import dask
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
-from dask.task_spec import DataNode, List, Task, TaskRef
+from dask.task_spec import DataNode, GraphNode, List, Task, TaskRef
+from dask.typing import Key
 
 from xcpd._core.workspace import Workspace
 from xcpd._parallel.archive import Archive, Chunks, Region, Source, Tile, regions, shape_of
@@ -60,6 +61,11 @@ class _Common:
     run: Run | None = None
     """Where chunks are staged, each computation has its own."""
 
+    def fetcher(self, source: int) -> Fetcher:
+        fetcher = self.fetchers[source]
+        assert fetcher is not None
+        return fetcher
+
     def begun(self, job: str) -> "_Common":
         return replace(self, run=Run(job))
 
@@ -86,7 +92,7 @@ def run_lazily(
         scratch.remove_when_unused(job)
     tiles = [source.tiles for source in sources]
     common = _Common(work, tiles, fetchers, layout.workspace, archive.length, archive.channels)
-    layer: dict[Any, Any] = {
+    layer: dict[Key, GraphNode] = {
         job: Task(job, common.begun, job) if scratches else DataNode(job, common)
     }
 
@@ -121,13 +127,13 @@ def _chunked(source: Source, layout: Layout) -> Source:
 
 
 def _add_reading(
-    layer: dict[Any, Any],
+    layer: dict[Key, GraphNode],
     job: str,
     k: int,
     source: Source,
     fetcher: Fetcher | None,
     parts: list[_Part],
-) -> list[Any]:
+) -> Sequence[List | TaskRef | None]:
     """For each block, its chunks of source `k`, or the task after which they are staged."""
     chunks = {
         stack: [TaskRef((source.array.name, *stack, *tile.chunk)) for tile in source.tiles]
@@ -139,8 +145,10 @@ def _add_reading(
     if fetcher.scratch is None:
         return [None] * len(parts)
 
-    def add(kind: str, index: Index, function: Any, *arguments: Any) -> TaskRef:
-        key: Any = (job.replace("job", f"{kind}-{k}"), *index)
+    def add(
+        kind: str, index: Index, function: Callable[..., object], *arguments: object
+    ) -> TaskRef:
+        key: Key = (job.replace("job", f"{kind}-{k}"), *index)
         layer[key] = Task(key, function, *arguments)
         return TaskRef(key)
 
@@ -164,14 +172,15 @@ def _add_reading(
     return [staged[group] for group in groups]
 
 
-def _stage(k: int, stack: Index, tile: int, common: Any, chunk: Any) -> None:
-    common.fetchers[k].stage(stack, tile, chunk)
+def _stage(k: int, stack: Index, tile: int, common: _Common, chunk: np.ndarray) -> None:
+    common.fetcher(k).stage(stack, tile, chunk)
 
 
 def _merge(
-    k: int, stack: Index, inputs: list[File], outputs: list[File], common: Any, _: object
+    k: int, stack: Index, inputs: list[File], outputs: list[File], common: _Common, _: object
 ) -> None:
-    common.fetchers[k].merge(stack, inputs, outputs, common.workspace.folder, common.run)
+    assert common.run is not None
+    common.fetcher(k).merge(stack, inputs, outputs, common.workspace.folder, common.run)
 
 
 def _run_block(
@@ -179,9 +188,9 @@ def _run_block(
     region: Region,
     parts: list[_Part],
     common: _Common,
-    chunks_of: list[Any],
+    chunks_of: list[list[np.ndarray]],
     values: np.ndarray | None,
-) -> Any:
+) -> object:
     sources = list(zip(common.tiles, common.fetchers, parts, chunks_of, strict=True))
     feeds = [_feed(*source, common.workspace) for source in sources]
     block = Block(feeds, shape_of(region), common.length, common.channels)
@@ -193,7 +202,11 @@ def _run_block(
 
 
 def _feed(
-    tiles: list[Tile], fetcher: Fetcher | None, part: _Part, chunks: Any, workspace: Workspace
+    tiles: list[Tile],
+    fetcher: Fetcher | None,
+    part: _Part,
+    chunks: list[np.ndarray],
+    workspace: Workspace,
 ) -> Feed:
     if fetcher is None:
         return Feed(tiles, lambda k: plain(chunks[k][part.within]))

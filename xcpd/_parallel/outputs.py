@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import dask.array as da
@@ -10,6 +10,7 @@ import numpy as np
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode
+from dask.typing import Key
 from numpy.typing import DTypeLike, NDArray
 
 from xcpd._engine.detections import Detections
@@ -18,7 +19,7 @@ from xcpd._parallel.types import Data
 
 T = TypeVar("T")
 
-_TICKS_PER_CHUNK = 1 << 21
+_TICKS_PER_CHUNK = 1 << 21  # 16 MB of times
 
 
 def extract(
@@ -54,9 +55,10 @@ def _labels(detections: Detections, span: tuple[int, int]) -> NDArray[np.int32]:
     return detections.labels(*span)
 
 
-def _literals(name: str, chunks: list[Any], sizes: tuple[int, ...]) -> da.Array:
+def _literals(name: str, chunks: Sequence[object], sizes: tuple[int, ...]) -> da.Array:
+    """A Dask array whose chunks are these objects, and are said to have these sizes."""
     name = f"xcpd-{name}-{tokenize(chunks)}"
-    layer: dict[Any, Any] = {(name, i): DataNode((name, i), c) for i, c in enumerate(chunks)}
+    layer: dict[Key, DataNode] = {(name, i): DataNode((name, i), c) for i, c in enumerate(chunks)}
     graph = HighLevelGraph.from_collections(name, layer)
     return da.Array(graph, name, (sizes,), meta=np.empty(0, object))
 
@@ -64,14 +66,14 @@ def _literals(name: str, chunks: list[Any], sizes: tuple[int, ...]) -> da.Array:
 class _Progression(NamedTuple):
     """Evenly spaced labels, which need not be sent to the workers one by one."""
 
-    first: Any
-    step: Any
+    first: np.ndarray
+    step: np.ndarray
 
     def take(self, positions: np.ndarray) -> np.ndarray:
         return np.asarray(self.first + positions * self.step)
 
 
-def _compact(ticks: np.ndarray) -> Any:
+def _compact(ticks: np.ndarray) -> np.ndarray | _Progression:
     if ticks.dtype.kind in "imM" and len(ticks) > 1:
         steps = np.diff(ticks)
         if (steps == steps[0]).all():
@@ -79,7 +81,7 @@ def _compact(ticks: np.ndarray) -> Any:
     return ticks
 
 
-def look_up(positions: Any, ticks: Any, fill: np.ndarray) -> Any:
+def look_up(positions: Data, ticks: Any, fill: np.ndarray) -> Data:
     """``ticks[positions]``, with `fill` for -1. The ticks are in a graph once, in chunks."""
     if not isinstance(positions, da.Array):
         return _pick(positions, [_take(positions, np.asarray(ticks), (0, len(ticks)))], fill)
@@ -113,11 +115,13 @@ def look_up(positions: Any, ticks: Any, fill: np.ndarray) -> Any:
 
 
 class _Taken:
+    """The labels that one chunk of ticks supplies, and the flat places at which they go."""
+
     def __init__(self, where: NDArray[np.intp], values: np.ndarray) -> None:
         self.where, self.values = where, values
 
 
-def _take(positions: np.ndarray, ticks: Any, span: tuple[int, int]) -> _Taken:
+def _take(positions: np.ndarray, ticks: np.ndarray | _Progression, span: tuple[int, int]) -> _Taken:
     where = np.flatnonzero((positions >= span[0]) & (positions < span[1]))
     return _Taken(where, ticks.take(positions.ravel()[where] - span[0]))
 

@@ -13,7 +13,13 @@ from xcpd._core.workspace import Workspace
 from xcpd._engine.demand import Demand, machine_memory
 from xcpd._parallel.archive import Archive, Chunks, Source
 
+_DASK_CHUNKS_PER_TASK = 4  # the default limit: a chunk, its decoded copy, and room to work
+# A chunk of labels takes at most 16 MB and an eighth of the limit, but is not cut shorter than
+# 1,024 samples. These are round numbers, of the size that zarr and Dask handle well.
 _LABEL_CHUNK_BYTES = 1 << 24
+_LABEL_CHUNKS_IN_LIMIT = 8
+_SHORTEST_LABEL_CHUNK = 1024
+_LABEL_BYTES = 4
 
 
 @dataclass(frozen=True)
@@ -83,7 +89,8 @@ class Layout:
 
 def memory_limit(memory: object, *, lazy: bool) -> int | None:
     if memory is None:
-        return 4 * parse_bytes(dask.config.get("array.chunk-size")) if lazy else None
+        chunk_bytes = parse_bytes(dask.config.get("array.chunk-size"))
+        return _DASK_CHUNKS_PER_TASK * chunk_bytes if lazy else None
     if not isinstance(memory, str):
         return arguments.integer("memory", memory, 1)
     try:
@@ -100,7 +107,8 @@ def lay_out(archive: Archive, demand: Demand, output_bytes: int, memory: int | N
     workspace = replace(workspace, folder=dask.config.get("temporary-directory", None))
     room = limit - working
 
-    # Sources come straight from Dask while their stacks fit; the largest are fetched instead.
+    # Dask hands a task all the chunks that hold its series, if those fit. Where they do not, the
+    # task fetches only its own part of each chunk, beginning with the largest sources.
     fetched = [False] * len(archive.sources)
     direct = sum(source.stack_bytes() for source in lazy)
     for i, source in sorted(enumerate(archive.sources), key=lambda s: -s[1].stack_bytes()):
@@ -118,7 +126,8 @@ def lay_out(archive: Archive, demand: Demand, output_bytes: int, memory: int | N
     chunks = _split(archive.common_chunks(), 1 if indirect and not workspace.resident else most)
     series = max(1, math.prod(map(max, chunks)))
     peak = direct + series * per_series + max(working, in_passing)
-    span = max(1024, min(_LABEL_CHUNK_BYTES, limit // 8) // (4 * series))
+    label_bytes = min(_LABEL_CHUNK_BYTES, limit // _LABEL_CHUNKS_IN_LIMIT)
+    span = max(_SHORTEST_LABEL_CHUNK, label_bytes // (_LABEL_BYTES * series))
     time_chunks = _split(((archive.length,),), span)[0]
     return Layout(chunks, time_chunks, tuple(fetched), workspace, peak)
 
@@ -130,7 +139,7 @@ def _can_fetch(source: Source) -> bool:
 
 
 def _split(chunks: Chunks, most: int) -> Chunks:
-    """Cut blocks to at most so many elements, sparing the last dimensions."""
+    """Cut blocks to at most so many elements, cutting the first dimensions before the last."""
     result: list[tuple[int, ...]] = []
     for sizes in reversed(chunks):
         largest = max(1, *sizes)

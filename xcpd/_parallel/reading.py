@@ -4,25 +4,27 @@ import bisect
 import functools
 import math
 from collections.abc import Callable, Container, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from xcpd._core.padding import leading_padding, trailing_padding
 from xcpd._core.recording import Recording
-from xcpd._core.types import Floats
+from xcpd._core.types import Floats, Ints
 from xcpd._core.workspace import Workspace
 from xcpd._parallel.archive import Tile
 
 _SHORT_VALUES = 1 << 14  # a series of so few is read in less time than its padding is found
+
+_Series = tuple[int | np.ndarray, ...]
+"""The index of one series in a block, or of several."""
 
 
 class Feed(NamedTuple):
     """One source's part of a block."""
 
     tiles: Sequence[Tile]
-    fetch: Callable[[int], NDArray[Any]]
+    fetch: Callable[[int], np.ndarray]
     """From a tile's number to its ``(*block, time, ...)`` array, with size 1 where shared."""
     keep: bool = True
     """Whether there is room for all its tiles at once."""
@@ -64,9 +66,7 @@ class Block:
             start = reader.start_before(series, start)
         return start, stop
 
-    def _read(
-        self, series: tuple[Any, ...], shape: tuple[int, ...], start: int, stop: int
-    ) -> Floats:
+    def _read(self, series: _Series, shape: tuple[int, ...], start: int, stop: int) -> Floats:
         values = np.empty((*shape, stop - start, self.channels))
         for reader in self._readers:
             reader.fill(values, series, start, stop)
@@ -78,9 +78,9 @@ class _Reader:
         self._feed, self._shape = feed, shape
         self._starts = [tile.start for tile in feed.tiles]
         self._stops = [tile.stop for tile in feed.tiles]
-        self._loaded: dict[int, tuple[NDArray[Any], Any]] = {}
+        self._loaded: dict[int, tuple[np.ndarray, slice | Ints]] = {}
 
-    def fill(self, values: Floats, series: tuple[Any, ...], start: int, stop: int) -> None:
+    def fill(self, values: Floats, series: _Series, start: int, stop: int) -> None:
         if start == stop:
             return
         needed = range(
@@ -95,7 +95,7 @@ class _Reader:
                 *values.shape[:-2], last - first, -1
             )
 
-    def stop_after(self, series: tuple[Any, ...], stop: int) -> int:
+    def stop_after(self, series: _Series, stop: int) -> int:
         """`stop`, moved on past the last sample at which this source has a value."""
         for k in reversed(range(len(self._stops))):
             if self._stops[k] <= stop:
@@ -106,7 +106,7 @@ class _Reader:
                 stop = first + kept
         return stop
 
-    def start_before(self, series: tuple[Any, ...], start: int) -> int:
+    def start_before(self, series: _Series, start: int) -> int:
         """`start`, moved back to the first sample at which this source has a value."""
         for k, first in enumerate(self._starts):
             if first >= start:
@@ -116,7 +116,7 @@ class _Reader:
                 start = first + padding
         return start
 
-    def _tile(self, k: int, needed: Container[int]) -> tuple[NDArray[Any], Any]:
+    def _tile(self, k: int, needed: Container[int]) -> tuple[np.ndarray, slice | Ints]:
         """Its array and its channels. If there is no room for all, only the `needed` are kept."""
         if k not in self._loaded:
             if not self._feed.keep:
@@ -124,14 +124,14 @@ class _Reader:
             self._loaded[k] = self._load(k)
         return self._loaded[k]
 
-    def _load(self, k: int) -> tuple[NDArray[Any], Any]:
+    def _load(self, k: int) -> tuple[np.ndarray, slice | Ints]:
         array, channels = self._feed.fetch(k), self._feed.tiles[k].channels
         array = np.broadcast_to(array, self._shape + array.shape[len(self._shape) :])
         adjacent = channels[-1] - channels[0] + 1 == len(channels)
         return array, slice(channels[0], channels[-1] + 1) if adjacent else channels
 
 
-def plain(chunk: Any) -> NDArray[Any]:
+def plain(chunk: object) -> np.ndarray:
     """A NumPy array, with NaN where a chunk is masked."""
     if isinstance(chunk, np.ma.MaskedArray):
         floating = chunk if chunk.dtype.kind == "f" else chunk.astype(np.float64)

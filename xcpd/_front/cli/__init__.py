@@ -6,6 +6,9 @@ from collections.abc import Sequence
 
 from xcpd._front.cli.parser import UsageError, build_parser
 
+# The usual exit statuses: of a failure, of argparse, and of a shell after SIGINT.
+_FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Any failure is one line on standard error, and a status other than 0."""
@@ -19,14 +22,16 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = _show_warning
             getattr(commands, options.pop("command"))(**options)
     except KeyboardInterrupt:
-        return _fail("interrupted; a write can be finished with --resume", 130)
+        return _fail("interrupted; a write can be finished with --resume", _INTERRUPTED)
     except UsageError as error:
-        return _fail(f"{error}; see --help", 2)
+        return _fail(f"{error}; see --help", _MISUSED)
     except Exception as error:
         if debug:
             raise
         expected = isinstance(error, ValueError | TypeError | OSError | ImportError | RuntimeError)
-        return _fail(str(error) if expected else f"{type(error).__name__}: {error}; see --debug", 1)
+        return _fail(
+            str(error) if expected else f"{type(error).__name__}: {error}; see --debug", _FAILED
+        )
     return 0
 
 

@@ -47,17 +47,17 @@ def segment(
 ) -> None:
     archive = _open_signal(store, source_group, storage_options)
     for name in _METHODS.keys() & options.keys():
-        options[name] = _method(name, options[name])
+        options[name] = _parse_method(name, options[name])
     if "staging" in options:
         options["staging"] = options["staging"] is not None and str(options["staging"])
     result = archive.cpd.segment(**options)
     if dry_run or not quiet:
-        print(_shape(result))
+        print(_describe_shape(result))
     if dry_run:
         print(archive.cpd.plan(**options))
         return
     target = output or store
-    remote = _for(target, storage_options)
+    remote = _options_for(target, storage_options)
     with _scheduled(scheduler):
         result.cpd.to_zarr(
             target,
@@ -75,7 +75,7 @@ def segment(
 def info(store: str, group: str, storage_options: Storage) -> None:
     result = open_segmentation(store, group, storage_options=storage_options)
     counts = result.n_breakpoints.values[result.n_breakpoints.values >= 0]
-    print(_shape(result), count_by_status(result.status), sep="\n")
+    print(_describe_shape(result), count_by_status(result.status), sep="\n")
     if len(counts):
         print(f"{counts.sum():,} breakpoints: {counts.min()} to {counts.max()} in a series")
     for name, value in settings_of(result).items():
@@ -112,18 +112,20 @@ def plot(
     if not (path := output or file):
         raise ValueError("name the picture's file, such as timeline.png")
     os.environ["MPLBACKEND"] = "agg"
-    result = open_segmentation(store, group, storage_options=_for(store, storage_options))
+    result = open_segmentation(store, group, storage_options=_options_for(store, storage_options))
     if select or not series_dims(result):
         archive = _open_signal(signal or store, source_group, storage_options)
         if cut_dim(result) not in archive.dims:
             raise ValueError(f"{signal or store} does not hold the recordings; pass --signal")
-        known = (
+        true_breakpoints = (
             None
             if truth is None
             else archive[arguments.choice("--truth", truth, archive.data_vars)]
         )
         axes = result.cpd.plot(
-            archive, truth=known, **dict(_label(result, text) for text in select)
+            archive,
+            truth=true_breakpoints,
+            **dict(_parse_selection(result, text) for text in select),
         )
     else:
         axes = result.cpd.plot_timeline()
@@ -141,26 +143,29 @@ def demo(folder: str | None) -> None:
         print(f"Segmenting {store}. The first run compiles, which takes some seconds.")
         archive = xr.open_zarr(store, consolidated=False)
         archive.cpd.segment(features="motion").cpd.to_zarr(store, progress=True)
-        found = open_segmentation(store).cpd.trim()
+        result = open_segmentation(store).cpd.trim()
         print("Stand, walk, turn, walk, stand: the breakpoints, in seconds")
-        for trial, truth in zip(found.trial.values, archive.truth.values, strict=True):
-            seconds = found.breakpoint_time.sel(trial=trial).dropna("breakpoint").dt.total_seconds()
+        for trial, truth in zip(result.trial.values, archive.truth.values, strict=True):
+            seconds = (
+                result.breakpoint_time.sel(trial=trial).dropna("breakpoint").dt.total_seconds()
+            )
             true = archive.time[truth].dt.total_seconds()
             print(f"trial {trial}: {seconds.values}  (true: {true.values})")
 
 
-def _for(store: str, storage_options: Storage) -> Storage:
+def _options_for(store: str, storage_options: Storage) -> Storage:
+    """One set of options serves both stores of a command, and applies only to a URL."""
     return storage_options if "://" in store else None
 
 
 def _open_signal(store: str, group: str | None, storage_options: Storage) -> xr.Dataset:
-    node = Node.at(open_store(store, _for(store, storage_options), writing=False), group)
+    node = Node.at(open_store(store, _options_for(store, storage_options), writing=False), group)
     if node.zarr_format() is None or node.is_array():
         raise FileNotFoundError(f"{node} is not a zarr group; check the path and --source-group")
     return xr.open_zarr(node.store, group=node.path or None, consolidated=False)
 
 
-def _method(kind: str, text: object) -> object:
+def _parse_method(kind: str, text: object) -> object:
     """A name, or a name called with literal values. Nothing in it is run."""
     if not isinstance(text, str) or "(" not in text:
         return text
@@ -174,7 +179,7 @@ def _method(kind: str, text: object) -> object:
     return method(*positional, **named)
 
 
-def _label(result: xr.Dataset, text: str) -> tuple[str, object]:
+def _parse_selection(result: xr.Dataset, text: str) -> tuple[str, object]:
     dim, equals, label = text.partition("=")
     if not equals:
         raise ValueError(f"--select {text} must be like trial=3")
@@ -183,7 +188,7 @@ def _label(result: xr.Dataset, text: str) -> tuple[str, object]:
     return dim, matches[0] if len(matches) else label
 
 
-def _shape(result: xr.Dataset) -> str:
+def _describe_shape(result: xr.Dataset) -> str:
     settings, dim = settings_of(result), cut_dim(result)
     series = " × ".join(f"{result.sizes[d]:,} {d}" for d in series_dims(result)) or "1"
     joint = ", ".join([*(settings["variables"] or ()), *settings["channel_dims"]]) or "one channel"
