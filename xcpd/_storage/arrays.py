@@ -1,54 +1,71 @@
 """One array of a result: its metadata, its keys, and writing its chunks.
 
-Every chunk is stored, even one that equals the fill value. So the chunks that are present are
-exactly those that are done, and one that is absent from a finished result has been lost.
+Every chunk is stored, even one that equals the fill value. So during a write the chunks that are
+present are exactly those that are done, and a chunk that is absent from a finished result has been
+lost.
 """
 
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 import zarr
 from numcodecs import Zstd
+from zarr.abc.buffer import Buffer
 from zarr.codecs import ZstdCodec
 from zarr.storage import StorePath
 
 from xcpd._storage import stores
-from xcpd._storage.node import DOCUMENTS, PARTIAL, Node
+from xcpd._storage.node import DOCUMENTS, PARTIAL, Node, ZarrFormat
+
+if TYPE_CHECKING:
+    from zarr.types import AnyArray, AnyAsyncArray
 
 COMPRESSION_LEVEL = 1
+"""Zstandard's fastest regular level. `attach` also recognises the labels of xcpd 0.1 by it."""
 CHECKSUMS = "xcpd_checksums.json"
-"""Beside an array's chunks: the CRC-32 of each, by its key."""
+"""A file in each array's folder that maps the key of each chunk to its CRC-32."""
 LABELS = "segment"
 ATTACHED = "xcpd_attached.json"
-"""Beside the chunks of labels that were copied among the raw variables: the result's `group`."""
+"""A file in the folder of attached labels that names the group which they were copied from."""
 _CHUNK_KEY = re.compile(r"c(/\d+)*|\d+(\.\d+)*")  # in zarr's formats 3 and 2
-# Outside xcpd's own reader a lost chunk should at least not look like a result.
-_FILL = {"i": -1, "f": np.nan}
+# Fill values by dtype kind. Readers other than xcpd's replace a lost chunk with the fill value, so
+# it must not look like a real result, as 0 would.
+_FILL_VALUES = {"i": -1, "f": np.nan}
 
 Index = tuple[int, ...]
 
 
 @dataclass(frozen=True)
 class StoredArray:
-    """The same array may be in several groups, so its methods take its node."""
+    """The metadata of an array, independent of where it is stored.
+
+    The same array is written to a draft and to the final group, so the methods take its node.
+    """
 
     metadata: Any
+    """zarr's metadata object, whose classes are not part of its public interface."""
     documents: dict[str, bytes]
+    """The same metadata, encoded, by the keys that it is stored under."""
 
     @classmethod
-    def like(cls, variable: xr.Variable, chunks: Index, zarr_format: Any) -> "StoredArray":
-        fill, attrs, dims = _FILL.get(variable.dtype.kind), dict(variable.attrs), variable.dims
-        compressor: Any = ZstdCodec(level=COMPRESSION_LEVEL)
+    def like(cls, variable: xr.Variable, chunks: Index, zarr_format: ZarrFormat) -> "StoredArray":
+        """The metadata for an encoded variable, which zarr builds in a throwaway store."""
+        fill, attrs, dims = (
+            _FILL_VALUES.get(variable.dtype.kind),
+            dict(variable.attrs),
+            variable.dims,
+        )
+        compressor: ZstdCodec | Zstd = ZstdCodec(level=COMPRESSION_LEVEL)
         if zarr_format == 2:
-            # Here xarray masks the fill value, which would turn integers into floats.
+            # In format 2 xarray masks the fill value, which would turn integers into floats.
             fill = fill if variable.dtype.kind == "f" else None
             attrs["_ARRAY_DIMENSIONS"] = list(dims)
             compressor = Zstd(COMPRESSION_LEVEL)
-        made: dict[str, Any] = {}
+        made: dict[str, Buffer] = {}
         template = zarr.create_array(
             made,
             shape=variable.shape,
@@ -68,6 +85,7 @@ class StoredArray:
 
     @property
     def grid(self) -> Index:
+        """The number of chunks along each axis."""
         sizes = zip(self.metadata.shape, self.chunks, strict=True)
         return tuple(-(-size // chunk) for size, chunk in sizes)
 
@@ -75,45 +93,51 @@ class StoredArray:
         return {index: self.metadata.encode_chunk_key(index) for index in np.ndindex(*self.grid)}
 
     def region(self, index: Index) -> tuple[slice, ...]:
+        """The slices of the array that one chunk covers."""
         return tuple(slice(i * n, (i + 1) * n) for i, n in zip(index, self.chunks, strict=True))
 
-    def at(self, node: Node) -> Any:
-        """As a zarr array. Its metadata need not be in the store yet."""
-        return zarr.Array(self._asynchronous(node))
+    def at(self, node: Node) -> "AnyArray":
+        """Open it as a zarr array at `node`. Its metadata need not be in the store yet."""
+        return zarr.Array(self._async_array_at(node))
 
-    def _asynchronous(self, node: Node) -> Any:
+    def _async_array_at(self, node: Node) -> "AnyAsyncArray":
         path = StorePath(node.store, node.path)
         return zarr.AsyncArray(self.metadata, path, {"write_empty_chunks": True})
 
-    async def write(self, node: Node, index: Index, values: Any) -> None:
-        await self._asynchronous(node).setitem(self.region(index), np.asarray(values))
+    async def write(self, node: Node, index: Index, values: np.ndarray) -> None:
+        await self._async_array_at(node).setitem(self.region(index), np.asarray(values))
 
 
 class Chunk(NamedTuple):
+    """The values of one chunk, with the name of its array and its index in the chunk grid."""
+
     array: str
     place: Index
-    values: Any
+    values: np.ndarray
 
 
 Arrays = dict[str, StoredArray]
 
 
 def write_chunks(arrays: Arrays, group: Node, chunks: Iterable[Chunk]) -> None:
-    stores.each(lambda c: arrays[c.array].write(group / c.array, c.place, c.values), chunks)
+    stores.request_each(lambda c: arrays[c.array].write(group / c.array, c.place, c.values), chunks)
 
 
 def chunk_keys(arrays: Arrays) -> list[str]:
-    """Relative to their group."""
+    """The keys of all chunks of the arrays, relative to their group."""
     return [f"{name}/{key}" for name, each in arrays.items() for key in each.chunk_keys().values()]
 
 
 def documents(arrays: Arrays) -> dict[str, bytes]:
-    """Relative to their group."""
+    """The encoded metadata of the arrays, by keys that are relative to their group."""
     return {f"{n}/{key}": v for n, each in arrays.items() for key, v in each.documents.items()}
 
 
 def is_array_key(key: str) -> bool:
-    """Whether a write puts such a key in an array's folder. No other is ever deleted from there."""
+    """Whether a write could have put this key in an array's folder.
+
+    No other key is ever deleted from such a folder.
+    """
     known = key in (*DOCUMENTS, CHECKSUMS)
     return known or bool(_CHUNK_KEY.fullmatch(key) or PARTIAL.fullmatch(key))
 

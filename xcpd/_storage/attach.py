@@ -1,4 +1,4 @@
-"""A copy of the labels among the raw variables, made once the result is stored."""
+"""``attach=True``: copying a stored result's labels into the group above, among the raw data."""
 
 import warnings
 
@@ -7,7 +7,7 @@ import xarray as xr
 from xcpd._labelled.variables import LABELS_MARK
 from xcpd._storage import chores, consolidated
 from xcpd._storage.arrays import ATTACHED, COMPRESSION_LEVEL, LABELS, is_array_key, is_document
-from xcpd._storage.chores import Checksums, Chore
+from xcpd._storage.chores import Checksums, Chore, Step
 from xcpd._storage.group import ResultGroup
 from xcpd._storage.node import Node, attributes_in
 from xcpd._storage.protocol import Write
@@ -15,7 +15,11 @@ from xcpd._storage.read import open_segmentation
 
 
 def check_attachable(result: xr.Dataset, group: ResultGroup, *, replace: bool) -> None:
-    """Labels are stored by position, so the raw data must have the same series and samples."""
+    """Raise unless the result's labels can be attached to the raw data above `group`.
+
+    Labels are stored by position, so the raw data must have the same series and samples, in the
+    same order.
+    """
     if not _can_attach(group):
         raise ValueError(
             "attach=True needs the result in a group below the raw data, such as 'cpd'"
@@ -47,10 +51,10 @@ def check_attachable(result: xr.Dataset, group: ResultGroup, *, replace: bool) -
 
 
 def warn_if_left_behind(group: ResultGroup) -> None:
-    """For a result that is about to be replaced without attach=True."""
-    if not _can_attach(group) or not _is_attached(target := _target(group)):
+    """Warn if replacing this result without ``attach=True`` leaves its old labels attached."""
+    if not _can_attach(group) or not _is_attached(target := _attached_node(group)):
         return
-    if (target.get_json(ATTACHED) or _origin(group)) == _origin(group):
+    if (target.get_json(ATTACHED) or _origin_record(group)) == _origin_record(group):
         warnings.warn(
             f"the attached labels, {target.path!r} in {target.store}, will still be those of the "
             "result that is being replaced; pass attach=True to replace them too",
@@ -59,24 +63,32 @@ def warn_if_left_behind(group: ResultGroup) -> None:
 
 
 def _can_attach(group: ResultGroup) -> bool:
-    return group.node.path.rpartition("/")[2] not in ("", LABELS)
+    """Whether the group has a parent, and is not itself where the labels would go."""
+    return group.node.name not in ("", LABELS)
 
 
-def _target(group: ResultGroup) -> Node:
+def _attached_node(group: ResultGroup) -> Node:
+    """Where the labels of the result in `group` are attached."""
     return group.node.ancestors()[-1] / LABELS
 
 
-def _origin(group: ResultGroup) -> dict[str, str]:
-    return {"group": group.node.path.rpartition("/")[2]}
+def _origin_record(group: ResultGroup) -> dict[str, str]:
+    """The content of the `ATTACHED` file for labels that come from `group`."""
+    return {"group": group.node.name}
 
 
 def _is_attached(target: Node) -> bool:
-    """Whether xcpd put it there. Labels that a user saved with xarray have its attribute too."""
+    """Whether xcpd attached the labels at `target`, and may therefore replace them.
+
+    The attribute `LABELS_MARK` is not proof enough, because labels that a user saved with xarray
+    have it too.
+    """
     documents = target.documents()
     labels = LABELS_MARK in attributes_in(documents)
     if target.get(ATTACHED) is not None:
         return labels or not documents
-    # xcpd 0.1 left no such file. Its labels are known by their compression, which is not zarr's.
+    # xcpd 0.1 wrote no `ATTACHED` file. Its labels are recognised by their compression level, which
+    # differs from zarr's default.
     codec = documents.get(".zarray", {}).get("compressor") or {}
     for each in documents.get("zarr.json", {}).get("codecs", ()):
         codec = each.get("configuration", {})
@@ -84,11 +96,14 @@ def _is_attached(target: Node) -> bool:
 
 
 def clear_labels(write: Write, _: Checksums) -> Chore:
-    """The raw data may have changed while the result was computed, so they are checked again."""
-    top, target = write.top, _target(write.top)
+    """Unpublish any earlier labels, and delete those of their chunks that will not be overwritten.
+
+    The raw data may have changed while the result was computed, so they are checked again first.
+    """
+    top, target = write.top, _attached_node(write.top)
     write.require_stored()
     check_attachable(open_segmentation(top.node.store, top.node.path), top, replace=True)
-    target.put_json(ATTACHED, _origin(top))
+    target.put_json(ATTACHED, _origin_record(top))
     old = set(filter(is_array_key, target.list_keys()))
     target.unpublish(filter(is_document, old))
     consolidated.reconcile(target)
@@ -98,15 +113,17 @@ def clear_labels(write: Write, _: Checksums) -> Chore:
 
 
 def copy_labels(write: Write, _: Checksums) -> Chore:
-    (target := _target(write.top)).remove_empty_folders()
+    """Copy the chunks of the labels, which readers do not see until they are published."""
+    (target := _attached_node(write.top)).remove_empty_folders()
     keys = write.arrays[LABELS].chunk_keys().values()
     return chores.copying(write.top.node / LABELS, target, keys, write.require_stored)
 
 
 def publish_labels(write: Write, _: Checksums) -> None:
+    """Write the metadata of the labels, which makes them visible to readers."""
     write.require_stored()
-    (target := _target(write.top)).put_many(write.arrays[LABELS].documents)
+    (target := _attached_node(write.top)).put_many(write.arrays[LABELS].documents)
     consolidated.reconcile(target)
 
 
-STEPS = [clear_labels, copy_labels, publish_labels]
+STEPS: list[Step[Write]] = [clear_labels, copy_labels, publish_labels]

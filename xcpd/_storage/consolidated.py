@@ -1,36 +1,47 @@
-"""Keeping consolidated metadata true, where a store has it.
+"""Keeping a store's consolidated metadata up to date, if it has any.
 
-Only the entries of what xcpd writes are touched. `zarr.consolidate_metadata` would read the whole
-archive's metadata, and rewrite that of its other groups.
+Only the entries for what xcpd writes are changed. `zarr.consolidate_metadata` is not used, because
+it would read the metadata of the whole archive and rewrite that of its other groups.
 
-A zarr store cannot change a key on condition that nobody else has. So a write may put back a
-document that lacks what another has just added. It therefore looks for every result in the store
-after each change, and goes on until the document agrees with them all. Whoever changes the document
-last sees every result that was finished before, and any that finishes later sees that change.
+A zarr store has no compare-and-swap. So when two writes update the document at once, one may save a
+version that lacks what the other has just added. To repair that, a write that has changed the
+document then looks for every result in the store, and repeats this until the document agrees with
+them all. No result is missed: the last write to change the document sees every result that was
+finished before that change, and a write that finishes later starts from that change.
 """
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import TypeVar
 
+from xcpd._core.types import Json
 from xcpd._storage import stores
 from xcpd._storage.arrays import ATTACHED, LABELS
 from xcpd._storage.group import COMPLETE, record_in
 from xcpd._storage.node import NEXT, Node, as_json, attributes_in, describes_array
 
-_INLINE = {"kind": "inline", "must_understand": False}
-_MOST_ROUNDS = 100  # each is needed only if another write changed the document meanwhile
+T = TypeVar("T")
+
+# An update is repeated only while other writes keep changing the document. This round number just
+# ends the loop on a store that does not keep what is written.
+_MOST_ROUNDS = 100
+
+
+def _empty_consolidated_metadata() -> Json:
+    """The field of a format 3 group that marks it as consolidated, with no members listed."""
+    return {"consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": {}}}
 
 
 def start(root: Node) -> None:
-    """Make a new store, consolidated so that xarray opens it without a warning."""
+    """Create a new store's root group, consolidated so that xarray opens it without a warning."""
+    made: Json
     if root.only_format == 2:
         entries = {".zattrs": {}, ".zgroup": {"zarr_format": 2}}
         made = {".zmetadata": {"metadata": entries, "zarr_consolidated_format": 1}, **entries}
     else:
         group = {"zarr_format": 3, "node_type": "group", "attributes": {}}
-        made = {"zarr.json": group | {"consolidated_metadata": _INLINE | {"metadata": {}}}}
+        made = {"zarr.json": group | _empty_consolidated_metadata()}
     root.put_many({key: as_json(document) for key, document in made.items()}, if_absent=True)
 
 
@@ -39,7 +50,10 @@ def is_consolidated(node: Node) -> bool:
 
 
 def reconcile(node: Node) -> None:
-    """`node` is a result's group, or attached labels. Only what is finished is listed."""
+    """Update the entries for `node` in the consolidated metadata of every group above it.
+
+    `node` is a result's group, or attached labels. It is listed only if it is finished.
+    """
     for ancestor in node.ancestors():
         for round_number in range(_MOST_ROUNDS):
             if (catalogue := _Catalogue.at(ancestor)) is None:
@@ -53,22 +67,23 @@ def reconcile(node: Node) -> None:
 
 
 class _Catalogue:
-    """One document of consolidated metadata, with the documents of each path apart."""
+    """One group's consolidated metadata, edited in memory, in either zarr format."""
 
-    def __init__(self, root: Node, key: str, document: dict[str, Any]) -> None:
+    def __init__(self, root: Node, key: str, document: Json) -> None:
         self._root, self._key, self._document = root, key, document
         self._entries = document.get("consolidated_metadata", document)["metadata"]
         self._before = json.dumps(self._entries, sort_keys=True)
 
     @classmethod
     def at(cls, root: Node) -> "_Catalogue | None":
+        """Read the consolidated metadata of a group, or return None if it has none."""
         key = ".zmetadata" if root.only_format == 2 else "zarr.json"
         document = root.get_json(key) or {}
         is_there = "metadata" in document or document.get("consolidated_metadata")
         return cls(root, key, document) if is_there else None
 
     def save(self) -> bool:
-        """Whether there was a change."""
+        """Write the document back if its entries have changed, and return whether they had."""
         if json.dumps(self._entries, sort_keys=True) == self._before:
             return False
         # Some zarr releases need the members of a group to be adjacent.
@@ -78,82 +93,91 @@ class _Catalogue:
         return True
 
     def update(self, node: Node) -> None:
-        documents, listed = node.documents(), self._listed(node)
+        """Make the entries for a result, or for attached labels, match what is in the store."""
+        documents, listed = node.documents(), self._listed_documents(node)
         record, before = record_in(attributes_in(documents)), record_in(attributes_in(listed))
-        if record.get("state") == COMPLETE and _same(documents, listed):
-            return  # the record holds a digest of its arrays' metadata
-        for path in self._below(node / NEXT):  # of a store that was consolidated during a write
+        if record.get("state") == COMPLETE and _same_attributes(documents, listed):
+            # The attributes include a digest of the arrays' metadata, so those are current too.
+            return
+        # A draft is listed only if someone consolidated the store during a write.
+        for path in self._entries_under(node / NEXT):
             del self._entries[path]
         for name in before.get("arrays", ()):
-            self._list(node / name, {})
-        self._list(node, {})
+            self._set_entries(node / name, {})
+        self._set_entries(node, {})
         if record.get("state") == COMPLETE:
             members = [node / name for name in record["arrays"]]
-            for member, found in zip(members, _in_threads(Node.documents, members), strict=True):
-                self._list(member, found)
-        elif not describes_array(documents) and not self._below(node):
+            for member, found in zip(
+                members, _map_in_threads(Node.documents, members), strict=True
+            ):
+                self._set_entries(member, found)
+        elif not describes_array(documents) and not self._entries_under(node):
             return
-        self._list(node, documents)
+        self._set_entries(node, documents)
         for ancestor in node.ancestors()[len(self._root.ancestors()) + 1 :]:
-            if not self._listed(ancestor):
-                self._list(ancestor, ancestor.documents())
+            if not self._listed_documents(ancestor):
+                self._set_entries(ancestor, ancestor.documents())
 
     def written_by_xcpd(self) -> Iterator[Node]:
-        """The results and the attached labels in the store. No array's keys are listed."""
+        """Find all results and attached labels below the root, without listing any chunks."""
         groups = [self._root]
         while groups:
-            listings = zip(groups, _in_threads(Node.members, groups), strict=True)
+            listings = zip(groups, _map_in_threads(Node.members, groups), strict=True)
             members = [group / name for group, names in listings for name in names - {NEXT}]
             groups = []
             for node, (ours, is_group) in zip(
-                members, _in_threads(self._examine, members), strict=True
+                members, _map_in_threads(self._classify, members), strict=True
             ):
-                groups += [node] * is_group
-                yield from [node] * ours
+                if is_group:
+                    groups.append(node)
+                if ours:
+                    yield node
 
-    def _examine(self, node: Node) -> tuple[bool, bool]:
-        """Whether xcpd wrote it, and whether it is a group."""
-        if node.path.rpartition("/")[2] == LABELS and node.get(ATTACHED) is not None:
+    def _classify(self, node: Node) -> tuple[bool, bool]:
+        """Return whether xcpd wrote the node, and whether it is a group."""
+        if node.name == LABELS and node.get(ATTACHED) is not None:
             return True, False
-        if describes_array(self._listed(node)):
+        if describes_array(self._listed_documents(node)):
             return False, False
         documents = node.documents()
         is_group = bool(documents) and not describes_array(documents)
         return bool(record_in(attributes_in(documents))), is_group
 
-    def _paths(self, node: Node) -> dict[str, str]:
-        """For each key of metadata that a node may have, the name of its entry."""
+    def _entry_names(self, node: Node) -> dict[str, str]:
+        """Map the key of each document that a node may have to the name of its entry here."""
         path = node.path.removeprefix(self._root.key(""))
         if self._key == "zarr.json":
             return {"zarr.json": path}
         return {key: f"{path}/{key}" for key in (".zattrs", ".zgroup", ".zarray")}
 
-    def _listed(self, node: Node) -> dict[str, Any]:
-        paths = self._paths(node).items()
+    def _listed_documents(self, node: Node) -> Json:
+        """The node's documents as they are recorded here, in the form of `Node.documents`."""
+        paths = self._entry_names(node).items()
         return {key: self._entries[path] for key, path in paths if path in self._entries}
 
-    def _list(self, node: Node, documents: dict[str, Any]) -> None:
-        for key, path in self._paths(node).items():
+    def _set_entries(self, node: Node, documents: Json) -> None:
+        """Replace the node's entries with these documents. With none, it is no longer listed."""
+        for key, path in self._entry_names(node).items():
             self._entries.pop(path, None)
             if (entry := documents.get(key)) is not None:
                 nests = key == "zarr.json" and entry["node_type"] == "group"
-                own = {"consolidated_metadata": _INLINE | {"metadata": {}}} if nests else {}
+                own = _empty_consolidated_metadata() if nests else {}
                 self._entries[path] = entry | own
 
-    def _below(self, node: Node) -> list[str]:
-        """The names of the entries of a node and of all that it holds."""
+    def _entries_under(self, node: Node) -> list[str]:
+        """The names of the entries for a node and for everything below it."""
         prefix = node.key("").removeprefix(self._root.key(""))
         return [path for path in self._entries if f"{path}/".startswith(prefix)]
 
 
-def _same(documents: dict[str, Any], listed: dict[str, Any]) -> bool:
-    """As text, because NaN does not equal itself."""
+def _same_attributes(documents: Json, listed: Json) -> bool:
+    """Compare the attributes as JSON text, because NaN does not equal itself."""
     first, second = (
         json.dumps(attributes_in(each), sort_keys=True) for each in (documents, listed)
     )
     return first == second
 
 
-def _in_threads(function: Any, nodes: Iterable[Node]) -> list[Any]:
+def _map_in_threads(function: Callable[[Node], T], nodes: Iterable[Node]) -> list[T]:
     with ThreadPoolExecutor(stores.concurrency()) as pool:
         return list(pool.map(function, nodes))

@@ -1,30 +1,42 @@
-"""A result as plain numbers and text, and back. Nothing is inherited from the source's encoding."""
+"""Encoding a result as plain numbers and text for zarr, and decoding it again.
 
+Nothing is inherited from the ``encoding`` of the source's variables.
+"""
+
+import datetime
 import json
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping
+from typing import Literal, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import DTypeLike, NDArray
 
+from xcpd._core.types import Json
 from xcpd._labelled.axis import localise
 from xcpd._labelled.result import cut_dim, label_name
+from xcpd._parallel.types import Data
 from xcpd._storage.node import checked_name
 
+T = TypeVar("T")
+
+# The attributes from which `decode` restores a dtype, a time zone and stacked dimensions.
 _DTYPE, _ZONE, _STACKED = "xcpd_dtype", "xcpd_time_zone", "xcpd_stacked"
+# Takes the place of the attribute "units" where xarray must not try to decode the times.
 _HIDDEN_UNITS = "xcpd_units"
 _UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 _EPOCH = " since 1970-01-01"
-_NAT = np.iinfo(np.int64).min
+_CFTIME_UNITS = "microseconds since 1970-01-01"
+_NAT = np.iinfo(np.int64).min  # the integer that NumPy uses for NaT
 _TEXT = np.dtypes.StringDType()
 
-Encoded = tuple[Any, dict[str, Any]]
+Encoded = tuple[Data, Json]
+"""The values to store, and the attributes that are needed to decode them."""
 
 
-def encode(result: xr.Dataset) -> tuple[dict[str, xr.Variable], dict[str, Any]]:
-    """The variables, and the attributes of their group."""
+def encode(result: xr.Dataset) -> tuple[dict[str, xr.Variable], Json]:
+    """Return the variables to store, and the attributes of their group."""
     dim = cut_dim(result)
     stacked = {
         str(name): list(index.names)
@@ -36,32 +48,39 @@ def encode(result: xr.Dataset) -> tuple[dict[str, xr.Variable], dict[str, Any]]:
     for name, variable in result.variables.items():
         for word in (name, *variable.dims):
             checked_name(word)
-        # The kind of a lazy array of objects is known from the labels that it was picked from.
+        # The breakpoints' labels are picked from the coordinate that was segmented. If they are
+        # lazy objects, that coordinate tells their type without computing them.
         like = result.variables.get(dim) if name == label_name(dim) else None
-        data, attrs = _encode(str(name), variable, like)
-        attrs = _as_json(f"the attributes of {name!r}", variable.attrs) | attrs
+        data, attrs = _encode_variable(str(name), variable, like)
+        attrs = _json_attributes(f"the attributes of {name!r}", variable.attrs) | attrs
         if not pd.isna(fill := attrs.pop("_FillValue", None)):
-            attrs["missing_value"] = fill  # the same meaning, spelt alike in both zarr formats
+            # This means the same as _FillValue, and is stored alike in both zarr formats.
+            attrs["missing_value"] = fill
         variables[str(name)] = xr.Variable(variable.dims, data, attrs, fastpath=True)
     coords = [str(name) for name in result.coords if name not in result.dims]
     attrs = {"coordinates": " ".join(coords), "xcpd_coordinates": coords, _STACKED: stacked}
-    return variables, _as_json("the result's attributes", result.attrs) | attrs
+    return variables, _json_attributes("the result's attributes", result.attrs) | attrs
 
 
 def decode(stored: xr.Dataset) -> xr.Dataset:
-    """`stored` was opened with no decoding."""
+    """Undo `encode`. `stored` must have been opened with ``decode_cf=False``."""
     attrs = {key: value for key, value in stored.attrs.items() if key != "coordinates"}
-    variables = {name: _decode(variable) for name, variable in stored.variables.items()}
+    variables = {name: _decode_variable(variable) for name, variable in stored.variables.items()}
     coords, stacked = attrs.pop("xcpd_coordinates"), attrs.pop(_STACKED)
     return xr.Dataset(variables, attrs=attrs).set_coords(coords).set_index(stacked)
 
 
-def _encode(name: str, variable: xr.Variable, like: xr.Variable | None) -> Encoded:
+def _encode_variable(name: str, variable: xr.Variable, like: xr.Variable | None) -> Encoded:
+    """Encode one variable's values as numbers or text.
+
+    If the variable holds objects, their type is read from `like` if that is given, and otherwise
+    from the values, which are computed for the purpose.
+    """
     lazy = variable.chunks is not None
     if (zone := getattr(variable.dtype, "tz", None)) is not None:
         ticks, attrs = _encode_times(pd.DatetimeIndex(variable.data).tz_convert(None).to_numpy())
         return ticks, attrs | {_ZONE: _zone_name(zone)}
-    data: Any = variable.data if lazy else variable.to_numpy()
+    data = variable.data if lazy else variable.to_numpy()
     kind = data.dtype.kind
     if kind in "biuf":
         return data, {}
@@ -69,20 +88,23 @@ def _encode(name: str, variable: xr.Variable, like: xr.Variable | None) -> Encod
         return _encode_times(data)
     if kind in "UST":
         return data.astype(_TEXT), {} if kind == "T" else {_DTYPE: data.dtype.str}
-    if like is None and lazy:
+    if like is None and not isinstance(data, np.ndarray):
         data = data.compute()
     known = pd.Series(np.ravel(data if like is None else like.to_numpy()[:1]), dtype=object)
     first = next(iter(known.dropna()), "")
     if like is not None and getattr(like.dtype, "tz", None) is not None:
         first = like.to_index()[0]
     if isinstance(first, pd.Timestamp) and first.tz is not None:
-        data, attrs = _encode_times(_map(data, _utc, f"M8[{first.unit}]", first.unit))
+        data, attrs = _encode_times(
+            _map_chunks(data, _to_naive_utc, f"M8[{first.unit}]", first.unit)
+        )
         return data, attrs | {_ZONE: _zone_name(first.tz)}
     if hasattr(first, "calendar"):
-        # xarray fails on a missing date in these calendars, so it must not try to decode those.
+        # These are cftime dates. xarray fails to decode a missing one, so the units are hidden from
+        # it wherever a date may be missing.
         key = "units" if like is None and not pd.isna(data).any() else _HIDDEN_UNITS
-        attrs = {key: _UNITS["us"] + _EPOCH, "calendar": first.calendar, _DTYPE: "cftime"}
-        return _map(data, _from_cftime, np.int64, first.calendar), attrs
+        attrs = {key: _CFTIME_UNITS, "calendar": first.calendar, _DTYPE: "cftime"}
+        return _map_chunks(data, _from_cftime, np.int64, first.calendar), attrs
     if all(isinstance(item, str) for item in known):
         return data.astype(_TEXT), {_DTYPE: "object"}
     odd = next(item for item in known if not isinstance(item, str))
@@ -92,23 +114,24 @@ def _encode(name: str, variable: xr.Variable, like: xr.Variable | None) -> Encod
     )
 
 
-def _encode_times(data: Any) -> Encoded:
+def _encode_times(data: Data) -> Encoded:
+    """Encode datetimes or durations as int64 counts of their own unit, with CF attributes."""
     attrs = {"units": _UNITS[np.datetime_data(data.dtype)[0]], _DTYPE: data.dtype.name}
     if data.dtype.kind == "M":
         attrs |= {"units": attrs["units"] + _EPOCH, "calendar": "proleptic_gregorian"}
     else:
-        attrs["dtype"] = data.dtype.name  # by which xarray knows a duration
-    return _map(data, np.ndarray.view, np.int64, np.int64), attrs
+        attrs["dtype"] = data.dtype.name  # xarray recognises a duration by this attribute
+    return _map_chunks(data, np.ndarray.view, np.int64, np.int64), attrs
 
 
-def _decode(variable: xr.Variable) -> xr.Variable:
+def _decode_variable(variable: xr.Variable) -> xr.Variable:
     attrs = {key: value for key, value in variable.attrs.items() if key != "_FillValue"}
     data, dtype, zone = variable.data, attrs.pop(_DTYPE, None), attrs.pop(_ZONE, None)
     if dtype == "cftime":
-        data = _map(data, _to_cftime, object, attrs["calendar"])
+        data = _map_chunks(data, _to_cftime, object, attrs["calendar"])
     elif dtype is not None:
         times = np.dtype(dtype).kind in "mM"
-        data = _map(data, np.ndarray.view, dtype, dtype) if times else data.astype(dtype)
+        data = _map_chunks(data, np.ndarray.view, dtype, dtype) if times else data.astype(dtype)
     if dtype is not None and variable.dtype.kind == "i":
         for key in ("units", "calendar", "dtype", _HIDDEN_UNITS):
             attrs.pop(key, None)
@@ -118,7 +141,10 @@ def _decode(variable: xr.Variable) -> xr.Variable:
     return xr.Variable(variable.dims, data, attrs, fastpath=True)
 
 
-def _map(data: Any, function: Callable[[Any, Any], Any], dtype: DTypeLike, option: Any) -> Any:
+def _map_chunks(
+    data: Data, function: Callable[[np.ndarray, T], np.ndarray], dtype: DTypeLike, option: T
+) -> Data:
+    """Apply ``function(values, option)``, which returns `dtype`, lazily if the data are lazy."""
     if isinstance(data, np.ndarray):
         return function(data, option)
     return data.map_blocks(
@@ -126,7 +152,8 @@ def _map(data: Any, function: Callable[[Any, Any], Any], dtype: DTypeLike, optio
     )
 
 
-def _utc(stamps: NDArray[Any], unit: Any) -> NDArray[Any]:
+def _to_naive_utc(stamps: np.ndarray, unit: Literal["s", "ms", "us", "ns"]) -> np.ndarray:
+    """Convert ``Timestamp`` objects with a time zone to ``datetime64`` in UTC."""
     return (
         pd.to_datetime(stamps.ravel(), utc=True)
         .tz_convert(None)
@@ -136,7 +163,8 @@ def _utc(stamps: NDArray[Any], unit: Any) -> NDArray[Any]:
     )
 
 
-def _zone_name(zone: Any) -> str:
+def _zone_name(zone: datetime.tzinfo) -> str:
+    """The name of a time zone, after checking that pandas can restore the zone from it."""
     try:
         pd.Timestamp(0, tz=str(zone))
     except (KeyError, ValueError) as error:
@@ -146,29 +174,31 @@ def _zone_name(zone: Any) -> str:
     return str(zone)
 
 
-def _from_cftime(dates: NDArray[Any], calendar: str) -> NDArray[np.int64]:
+def _from_cftime(dates: np.ndarray, calendar: str) -> NDArray[np.int64]:
     import cftime
 
     numbers, present = np.full(dates.shape, _NAT), ~pd.isna(dates)
     if np.any(present):
-        numbers[present] = cftime.date2num(dates[present], _UNITS["us"] + _EPOCH, calendar)
+        numbers[present] = cftime.date2num(dates[present], _CFTIME_UNITS, calendar)
     return numbers
 
 
-def _to_cftime(numbers: NDArray[np.int64], calendar: str) -> NDArray[Any]:
+def _to_cftime(numbers: NDArray[np.int64], calendar: str) -> np.ndarray:
     import cftime
 
     dates, present = np.full(numbers.shape, np.nan, object), numbers != _NAT
     if np.any(present):
-        dates[present] = cftime.num2date(numbers[present], _UNITS["us"] + _EPOCH, calendar)
+        dates[present] = cftime.num2date(numbers[present], _CFTIME_UNITS, calendar)
     return dates
 
 
-def _as_json(what: str, attrs: dict[Any, Any]) -> dict[str, Any]:
-    def plain(value: Any) -> Any:
+def _json_attributes(what: str, attrs: Mapping[Hashable, object]) -> Json:
+    """Convert attributes to plain JSON values. `what` names them in an error."""
+
+    def plain(value: object) -> object:
         if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biufUT":
             return value.tolist()
         raise TypeError(f"{what} hold {value!r}, which zarr cannot store; make it text, or drop it")
 
-    converted: dict[str, Any] = json.loads(json.dumps(attrs, default=plain))
+    converted: Json = json.loads(json.dumps(attrs, default=plain))
     return converted

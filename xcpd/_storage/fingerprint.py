@@ -1,6 +1,8 @@
-"""What must not change between a write and its resumption.
+"""The fingerprint of a write: what must be unchanged for it to be resumed.
 
-A fingerprint has a digest for each aspect of the job, under the words that an error uses for it.
+A fingerprint maps each aspect of the job to a digest. The keys are the words that an error message
+uses for the aspects. Some aspects are known at once (`known_now`), and others need lazy values to
+be computed (`witnessed`).
 """
 
 import uuid
@@ -20,7 +22,10 @@ Fingerprint = dict[str, str]
 
 
 def known_now(result: xr.Dataset, variables: dict[str, xr.Variable], arrays: Arrays) -> Fingerprint:
-    """`variables` are the result's, encoded."""
+    """The part of the fingerprint that needs no computing.
+
+    `variables` are the result's variables after encoding.
+    """
     settings, names = result.attrs["xcpd_settings"], sorted(variables)
     lazy = {str(name): v.data for name, v in result.variables.items() if v.chunks is not None}
     edits = [(name, provenance.digest_of_edits(lazy[name])) for name in sorted(lazy)]
@@ -32,6 +37,8 @@ def known_now(result: xr.Dataset, variables: dict[str, xr.Variable], arrays: Arr
         "coordinates": [variables[name].data for name in names if variables[name].chunks is None],
         "edits to the result": edits,
     }
+    # Digesting these two again would hide that a part of them could not be read, so the mark is
+    # carried over.
     unknown = {"settings": UNKNOWN in settings, "edits to the result": UNKNOWN in str(edits)}
     return {
         key: digest(value) + UNKNOWN * unknown.get(key, False) for key, value in aspects.items()
@@ -39,10 +46,11 @@ def known_now(result: xr.Dataset, variables: dict[str, xr.Variable], arrays: Arr
 
 
 def witnessed(variables: dict[str, xr.Variable], *, may_compute: bool) -> Delayed:
-    """The rest of the fingerprint, which takes some computing.
+    """The part of the fingerprint that digests lazy values, as a delayed `Fingerprint`.
 
-    No chunk is written until it is known, and Dask may leave it for last. So if it `may_compute`,
-    it does that now, for all but the signals' first chunks, which the search reads anyway.
+    No chunk can be written until this is known, yet Dask may schedule it last. So with
+    `may_compute`, the digests of the coordinates and the arguments are computed right away. Those
+    of the signals' first chunks stay lazy, since the search reads these chunks anyway.
     """
     lazy = [v.data for _, v in sorted(variables.items()) if v.chunks is not None]
     signals = {key: Delayed(key, data.dask) for data in lazy for key in provenance.witnesses(data)}
@@ -52,11 +60,11 @@ def witnessed(variables: dict[str, xr.Variable], *, may_compute: bool) -> Delaye
     arguments = [Delayed(k + provenance.ARGUMENTS, s.dask, layer=k) for k, s in signals.items()]
     early = [coordinates, *arguments]
     values = list(dask.compute(*early)) if may_compute else [TaskRef(each.key) for each in early]
-    task = Task(key, _by_aspect, List(*map(TaskRef, signals)), *values)
+    task = Task(key, _witnessed_aspects, List(*map(TaskRef, signals)), *values)
     return as_delayed(key, {key: task}, [*signals.values(), *([] if may_compute else early)])
 
 
-def _by_aspect(signals: list[str], coordinates: str, *arguments: str) -> Fingerprint:
+def _witnessed_aspects(signals: list[str], coordinates: str, *arguments: str) -> Fingerprint:
     return {
         "input's values": digest(sorted(signals)),
         "lazy coordinates": coordinates,
@@ -65,11 +73,12 @@ def _by_aspect(signals: list[str], coordinates: str, *arguments: str) -> Fingerp
 
 
 def differences(wanted: Fingerprint, stored: Fingerprint) -> list[str]:
-    """The aspects that have changed, or may have."""
+    """The aspects that have changed, or that cannot be compared and so may have changed."""
     return [key for key, value in wanted.items() if stored.get(key) != value or UNKNOWN in value]
 
 
 def require_same_job(wanted: Fingerprint, stored: Fingerprint, node: Node) -> None:
+    """Raise an error that names the aspects in which the fingerprints differ, if there are any."""
     if not (changed := differences(wanted, stored)):
         return
     again = "start again with overwrite=True and without resume"

@@ -1,17 +1,18 @@
-"""One write's way through the states that `group` describes.
+"""The steps of one write, through the states that the module `group` describes.
 
-Each step runs in a task, and a cluster may run a task again. So each first looks at whether the
-write still holds the claim, has been finished already, or has been superseded.
+Each step runs in a task, and a cluster may run a task more than once. So each step first checks
+whether the write still holds the claim, has finished already, or has been superseded by a later
+write.
 """
 
 import contextlib
 from dataclasses import dataclass, replace
-from typing import Any
 
+from xcpd._core.types import Json
 from xcpd._parallel.notices import notify
 from xcpd._storage import chores, consolidated
 from xcpd._storage.arrays import Arrays, Chunk, chunk_keys, documents, is_document, write_chunks
-from xcpd._storage.chores import Checksums, Chore
+from xcpd._storage.chores import Checksums, Chore, Step
 from xcpd._storage.fingerprint import Fingerprint, require_same_job
 from xcpd._storage.group import CLAIM, COMPLETE, WITNESS, ResultGroup
 from xcpd._storage.node import NEXT
@@ -19,16 +20,20 @@ from xcpd._storage.node import NEXT
 
 @dataclass(frozen=True)
 class Write:
+    """One call of ``to_zarr``. It is sent to the workers, and keeps its progress in the store."""
+
     top: ResultGroup
+    """The group that the user asked for, as opposed to the drafts below it."""
     name: str
-    """A random one, which the claim holds."""
+    """A random name, by which the claim identifies this write."""
     draft_name: str | None
-    """Its own name, or that of the write which it resumes; None if that one has finished."""
+    """Equal to `name` for a new write. When resuming, it is the earlier write's draft, or None if
+    the earlier write has finished."""
     arrays: Arrays
-    attributes: dict[str, Any]
+    attributes: Json
     fingerprint: Fingerprint
     fills_draft: bool = False
-    """Whether chunks are still to be written. `opened` decides it."""
+    """Whether chunks are still to be written. `opened` sets it."""
 
     @property
     def draft(self) -> ResultGroup:
@@ -39,32 +44,41 @@ class Write:
         return self.top.claim().get("writer") == self.name
 
     def is_stored(self) -> bool:
+        """Whether the group holds a finished result with this write's fingerprint."""
         record = self.top.record()
         stored = record.get("fingerprint", {})
         return record.get("state") == COMPLETE and self.fingerprint.items() <= stored.items()
 
     def is_under_way(self) -> bool:
-        """False if it has been finished. It raises if it has been superseded."""
+        """True if this write holds the claim, and False if it has finished.
+
+        If it has been superseded, this raises a RuntimeError.
+        """
         writer = self.top.claim().get("writer")
         if writer is None:
             self.require_stored()
         elif writer != self.name:
-            raise self._superseded()
+            raise self._superseded_error()
         return writer is not None
 
     def require_stored(self) -> bool:
+        """Raise unless `is_stored`. It returns True so that it can serve as a guard."""
         if not self.is_stored():
-            raise self._superseded()
+            raise self._superseded_error()
         return True
 
-    def _superseded(self) -> RuntimeError:
+    def _superseded_error(self) -> RuntimeError:
         return RuntimeError(
             f"{self.top.node} is not as this write left it: another write took it over, or "
             "the client and its workers do not all see the same store"
         )
 
     def opened(self, witnessed: Fingerprint) -> "Write":
-        """The first task. It completes the fingerprint with what had to be computed."""
+        """Return this write with the `witnessed` part of its fingerprint added.
+
+        This is the write's first task. When resuming, it checks that part against the earlier
+        write's, and then takes over the claim.
+        """
         write = replace(self, fingerprint=self.fingerprint | witnessed)
         if self.draft_name is None:
             require_same_job(witnessed, self.top.record().get("fingerprint", {}), self.top.node)
@@ -79,6 +93,7 @@ class Write:
         return replace(write, fills_draft=self.draft.state() != COMPLETE)
 
     def write(self, chunks: list[Chunk]) -> None:
+        """Write chunks to the draft, unless that is already complete."""
         try:
             write_chunks(self.arrays, self.draft.node, chunks if self.fills_draft else [])
         except FileNotFoundError:  # a later write may have just removed the draft's folders
@@ -111,14 +126,17 @@ class Write:
             try:
                 self.top.node.unpublish(filter(is_document, old))
             except PermissionError:
-                self.is_under_way()  # a later write may have put them back
+                # A later write may have put the documents back. If so, this raises the error which
+                # says that this write was superseded.
+                self.is_under_way()
                 raise
         consolidated.reconcile(self.top.node)
-        # Chunks under the new keys need no deleting: every one is overwritten.
+        # An old chunk whose key the new result also uses is overwritten, so it need not be deleted.
         stale = (key for key in old - keys if not is_document(key))
         return chores.deleting(self.top.node, stale, self.is_under_way)
 
     def copy_up(self, _: Checksums) -> Chore | None:
+        """Copy the draft's chunks up into the group, where any zarr reader looks for them."""
         if not self.is_under_way():
             return None
         for name in self.top.record()["arrays"]:
@@ -127,43 +145,49 @@ class Write:
         return chores.copying(self.draft.node, self.top.node, keys, self.is_under_way)
 
     def finish(self, checksums: Checksums) -> Chore | None:
-        """Publish the copy, and remove the drafts."""
+        """Make the copied arrays the result, and delete the claim and the drafts."""
         if self.is_under_way():
             self.top.promote(self.draft, self.arrays, checksums, self.is_under_way)
         consolidated.reconcile(self.top.node)
-        # Listed first: a later write's draft is begun only after it has taken the claim.
+        # List the leftovers before checking the claim. A later write takes the claim before it
+        # starts its draft, so if the check passes, the list has nothing of that draft.
         leftovers, claim = self.top.leftovers(), f"{NEXT}/{CLAIM}"
-        if self._is_followed():
+        if self._later_write_has_begun():
             return None
-        # Without the claim no write can resume a draft, so none meets one that is half deleted.
-        self._remove(sorted(leftovers & {claim}))
-        return Chore(self._remove, sorted(leftovers - {claim}))
+        # Delete the claim first. Without it no write can resume a draft, so none can come upon a
+        # draft that is half deleted.
+        self._delete_if_permitted(sorted(leftovers & {claim}))
+        return Chore(self._delete_if_permitted, sorted(leftovers - {claim}))
 
     def tidy(self, _: Checksums) -> None:
-        if self._is_followed():
+        """Remove the folders that the drafts left, and warn if the draft could not be deleted."""
+        if self._later_write_has_begun():
             return
         self.top.next.remove_empty_folders()
         if self.draft_name is not None and self.draft.node.get(WITNESS) is not None:
             message = f"the result is stored, but its draft, {self.top.next}, could not be deleted"
             notify(message, UserWarning)
 
-    def _is_followed(self) -> bool:
-        """Whether a later write has begun. It may be reading the draft, and will remove it."""
+    def _later_write_has_begun(self) -> bool:
+        """Whether another write has taken the claim, or has replaced this write's result.
+
+        If so, the draft must be left alone: that write may be reading it, and will remove it.
+        """
         return self.top.claim().get("writer") not in (None, self.name) or not self.is_stored()
 
-    def _remove(self, keys: list[str]) -> Checksums:
-        """A store that forbids deleting still takes a first result."""
+    def _delete_if_permitted(self, keys: list[str]) -> Checksums:
+        """Ignore a refusal, so that a store which forbids deleting can take a first result."""
         with contextlib.suppress(PermissionError):
             self.top.node.delete(keys)
         return {}
 
     def _discard_draft(self) -> None:
-        """Of a superseded write, unless another resumes it, or it has become the result."""
+        """Delete a superseded write's draft, unless it is being resumed or is the result."""
         claim = self.top.claim()
         if self.draft_name not in (None, claim.get("draft"), self.top.record().get("draft")):
             own = f"{NEXT}/{self.draft_name}/"
-            self._remove([key for key in self.top.leftovers() if key.startswith(own)])
+            self._delete_if_permitted([key for key in self.top.leftovers() if key.startswith(own)])
             (self.draft.node if claim else self.top.next).remove_empty_folders()
 
 
-STEPS = [Write.commit, Write.copy_up, Write.finish, Write.tidy]
+STEPS: list[Step[Write]] = [Write.commit, Write.copy_up, Write.finish, Write.tidy]

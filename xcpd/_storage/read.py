@@ -1,9 +1,8 @@
 """Opening a stored result."""
 
-from typing import Any
-
 import xarray as xr
 
+from xcpd._core.types import Json
 from xcpd._labelled.result import FORMAT_VERSION
 from xcpd._storage.encoding import decode
 from xcpd._storage.group import COMPLETE, RECORD, ResultGroup, record_in
@@ -13,7 +12,7 @@ from xcpd._storage.verified import VerifiedStore
 
 
 def open_segmentation(
-    store: Any, group: str | None = "cpd", *, storage_options: dict[str, Any] | None = None
+    store: object, group: str | None = "cpd", *, storage_options: Json | None = None
 ) -> xr.Dataset:
     """Open a result that ``result.cpd.to_zarr`` wrote, lazily.
 
@@ -44,13 +43,14 @@ def open_segmentation(
     while True:
         record = top.record()
         try:
-            return _open(top.current().node)
+            return _open_group(top.current().node)
         except (ValueError, FileNotFoundError):
-            if top.record() == record:  # or else a write moved on while it was being opened
+            # If the record has changed, a write advanced while the group was read: try again.
+            if top.record() == record:
                 raise
 
 
-def _open(node: Node) -> xr.Dataset:
+def _open_group(node: Node) -> xr.Dataset:
     documents = node.documents()
     if not documents:
         raise FileNotFoundError(f"there is no result in {node}; check the path and group=")
@@ -62,7 +62,8 @@ def _open(node: Node) -> xr.Dataset:
             "upgrade xcpd"
         )
     if not record and version and is_icechunk(node.store):
-        # Icechunk's own writer was given the result as it is. A commit is all or nothing.
+        # The result was saved with Icechunk's own `to_icechunk`, so it has no record and is not
+        # encoded. It is known to be complete, because a commit is atomic.
         committed: xr.Dataset = xr.open_zarr(node.store, group=node.path, consolidated=False)
         return committed
     if not record:
@@ -75,11 +76,7 @@ def _open(node: Node) -> xr.Dataset:
             f"{node} holds an unfinished result: its write was interrupted, or is still running; "
             "finish it with result.cpd.to_zarr(..., resume=True)"
         )
-    stored = xr.open_zarr(
-        VerifiedStore(node, documents),
-        zarr_format=3 if "zarr.json" in documents else 2,
-        consolidated=False,
-        decode_cf=False,
-    )
+    store = VerifiedStore(node, documents)
+    stored = xr.open_zarr(store, zarr_format=store.zarr_format, consolidated=False, decode_cf=False)
     del stored.attrs[RECORD]
     return decode(stored[record["arrays"]].unify_chunks())

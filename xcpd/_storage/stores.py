@@ -1,4 +1,4 @@
-"""Opening a zarr store, and the few steps in which kinds of store differ."""
+"""Opening a zarr store, and the few operations that depend on the kind of store."""
 
 import asyncio
 import contextlib
@@ -6,7 +6,7 @@ import functools
 import glob
 import os
 from collections.abc import Awaitable, Callable, Iterable
-from typing import Any, TypeVar
+from typing import TypeGuard, TypeVar
 
 import zarr
 from fsspec.implementations.local import LocalFileSystem
@@ -15,16 +15,28 @@ from zarr.abc.buffer import Buffer
 from zarr.abc.store import Store
 from zarr.buffer import default_buffer_prototype
 
-# A store's methods are coroutines, and its connections belong to zarr's event loop. This is the
-# one name from outside zarr's public interface, which has no other way to that loop.
+# A store's methods are coroutines that must run on zarr's event loop, which owns its connections.
+# zarr's public interface gives no access to that loop, so `sync` is the one name from outside that
+# interface that xcpd imports at run time.
 from zarr.core.sync import sync
 from zarr.storage import FsspecStore, LocalStore, MemoryStore, ObjectStore, WrapperStore, ZipStore
+
+from xcpd._core.types import Json
 
 T = TypeVar("T")
 R = TypeVar("R")
 
+# How many requests run at once if zarr is configured to have no limit. A pool of workers needs some
+# size. This is a round number, well above zarr's default limit of 10.
+_CONCURRENCY_IF_UNLIMITED = 64
 
-def open_store(given: Any, storage_options: dict[str, Any] | None, *, writing: bool) -> Store:
+
+def open_store(given: object, storage_options: Json | None, *, writing: bool) -> Store:
+    """Turn what a user gave as ``store`` into a zarr store.
+
+    That may be a path, a URL, a ``UPath``, an fsspec mapper, a dict, an Icechunk session or a
+    store.
+    """
     if isinstance(given, os.PathLike) and not hasattr(given, "fs"):
         given = os.fspath(given)
     is_url = isinstance(given, str) and ("://" in given or "::" in given)
@@ -32,12 +44,13 @@ def open_store(given: Any, storage_options: dict[str, Any] | None, *, writing: b
         raise ValueError(f"storage_options are for a URL such as 's3://...', not for {given!r}")
     if writing and (isinstance(given, ZipStore) or str(given).endswith(".zip")):
         raise ValueError("a zip file cannot be written safely; write to a folder, then zip that")
-    store: Any
-    if is_url and not given.startswith("file://"):
+    store: object
+    if isinstance(given, str) and is_url and not given.startswith("file://"):
         store = FsspecStore.from_url(given, storage_options, read_only=not writing)
     elif isinstance(given, str):
         store = _open_path(given.removeprefix("file://"), writing=writing)
-    elif hasattr(given, "fs") and hasattr(given, "protocol"):  # of universal-pathlib
+    elif hasattr(given, "fs") and hasattr(given, "protocol") and hasattr(given, "path"):
+        # This is a UPath, from the package universal-pathlib.
         if isinstance(given.fs, LocalFileSystem):
             return _open_path(given.path, writing=writing)
         store = FsspecStore.from_mapper(given.fs.get_mapper(given.path), read_only=not writing)
@@ -55,6 +68,7 @@ def open_store(given: Any, storage_options: dict[str, Any] | None, *, writing: b
 
 
 def _open_path(path: str, *, writing: bool) -> Store:
+    """Open a local folder or, for reading only, a zip file."""
     path = os.path.abspath(os.path.expanduser(path))  # workers may have another working directory
     if not (writing or os.path.exists(path)):
         raise FileNotFoundError(f"there is no store at {path}")
@@ -68,16 +82,18 @@ def is_icechunk(store: object) -> bool:
 
 
 def concurrency() -> int:
-    return int(zarr.config.get("async.concurrency") or 64)  # None stands for no limit
+    """How many requests to make to a store at once."""
+    return int(zarr.config.get("async.concurrency") or _CONCURRENCY_IF_UNLIMITED)
 
 
-def each(request: Callable[[T], Awaitable[R]], items: Iterable[T]) -> list[R]:
-    """Make a request for each item, as many at once as zarr is configured to.
+def request_each(request: Callable[[T], Awaitable[R]], items: Iterable[T]) -> list[R]:
+    """Make a request for each item, concurrently, and return the answers in order.
 
-    If one fails, no more are begun, and the error is raised only when none is still under way.
+    If a request fails, no more are started. Its error is raised once those already running have
+    ended.
     """
     waiting = list(enumerate(items))[::-1]
-    answers: list[Any] = [None] * len(waiting)
+    answers: dict[int, R] = {}
     errors: list[BaseException] = []
 
     async def work() -> None:
@@ -95,98 +111,116 @@ def each(request: Callable[[T], Awaitable[R]], items: Iterable[T]) -> list[R]:
         sync(together(), timeout=zarr.config.get("async.timeout"))
     if errors:
         raise errors[0]
-    return answers
+    return [answers[number] for number in range(len(answers))]
 
 
 def _unwrapped(store: Store) -> Store:
+    """The store inside any wrappers, such as zarr's ``LoggingStore``."""
     while isinstance(store, WrapperStore):
-        store = store._store  # the attribute that zarr documents for wrappers
+        # zarr documents this attribute for wrappers, and has no public equivalent.
+        store = store._store  # noqa: SLF001, RUF100
     return store
 
 
-def forget_listings(store: Store, key: str | None = None) -> None:
-    """Of the folders above a key, or of all.
+def _fsspec_path(store: FsspecStore, key: str) -> str:
+    return f"{store.path.rstrip('/')}/{key}"
 
-    fsspec keeps listings for the life of a process, whatever other processes write. It answers
-    from them even when it is asked for one key.
+
+def forget_listings(store: Store, key: str | None = None) -> None:
+    """Drop fsspec's cached listings of the folders above `key`, or all of them if it is None.
+
+    fsspec keeps listings for the life of a process, whatever other processes write. It consults
+    them even when it is asked for a single key.
     """
     if isinstance(inner := _unwrapped(store), FsspecStore):
         files = getattr(inner.fs, "sync_fs", inner.fs)
-        files.invalidate_cache(key and f"{inner.path.rstrip('/')}/{key}")
+        files.invalidate_cache(key and _fsspec_path(inner, key))
 
 
-def _is_plain_folder(store: Store) -> bool:
-    """For those, zarr has methods that spare the trip to its event loop, from release 3.1.6.
+def _is_plain_folder(store: Store) -> TypeGuard[LocalStore]:
+    """Whether this is an unwrapped local folder with synchronous methods (zarr 3.1.6 or later).
 
-    That trip takes far longer than a small file does, and a write makes some hundreds in a row.
+    Those methods avoid the round trip to zarr's event loop. That trip takes far longer than reading
+    or writing a small file, and a write makes some hundreds of requests one after another.
     """
     return type(store) is LocalStore and hasattr(store, "set_sync")
 
 
 async def fetch(store: Store, key: str) -> bytes | None:
+    """Read a key's current value, or None if it does not exist."""
     forget_listings(store, key)
     return _as_bytes(await store.get(key, default_buffer_prototype()))
 
 
-def get_keys(store: Any, keys: list[str]) -> list[bytes | None]:
+def get_keys(store: Store, keys: list[str]) -> list[bytes | None]:
     if _is_plain_folder(store) and store.root.is_dir():
         return [_as_bytes(store.get_sync(key)) for key in keys]
-    return each(functools.partial(fetch, store), keys)
+    return request_each(functools.partial(fetch, store), keys)
 
 
 def _as_bytes(value: Buffer | None) -> bytes | None:
     return None if value is None else value.to_bytes()
 
 
-def put_keys(store: Any, values: dict[str, bytes], *, if_absent: bool) -> None:
+def put_keys(store: Store, values: dict[str, bytes], *, if_absent: bool) -> None:
     buffer = default_buffer_prototype().buffer
     items = [(key, buffer.from_bytes(value)) for key, value in values.items()]
     if if_absent:
         forget_listings(store)
-        each(lambda item: store.set_if_not_exists(*item), items)
+        request_each(lambda item: store.set_if_not_exists(*item), items)
     elif _is_plain_folder(store):
         for item in items:
             store.set_sync(*item)
     else:
-        each(lambda item: store.set(*item), items)
+        request_each(lambda item: store.set(*item), items)
 
 
-def delete_keys(store: Any, keys: list[str]) -> None:
-    """Delete these very keys. An FsspecStore would take ``run[1]`` for a pattern: run1."""
+def delete_keys(store: Store, keys: list[str]) -> None:
+    """Delete exactly these keys, without treating any as a glob pattern.
+
+    An ``FsspecStore`` on its own would take ``run[1]`` for a pattern, and delete ``run1``.
+    """
     inner = _unwrapped(store)
     if _is_plain_folder(store):
         for key in keys:
             store.delete_sync(key)
         return
     if not isinstance(inner, FsspecStore) or not keys:
-        each(store.delete, keys)
+        request_each(store.delete, keys)
         return
-    files, paths = inner.fs, [f"{inner.path.rstrip('/')}/{key}" for key in keys]
+    files, paths = inner.fs, [_fsspec_path(inner, key) for key in keys]
 
     async def delete_literally(path: str) -> None:
         with contextlib.suppress(FileNotFoundError):
-            await files._rm_file(path)  # fsspec's asynchronous methods all have such names
+            # fsspec's documented coroutines all have names that begin with an underscore.
+            await files._rm_file(path)  # noqa: SLF001, RUF100
 
     if any(map(glob.has_magic, paths)):
-        each(delete_literally, paths)
+        request_each(delete_literally, paths)
     elif store is not inner:
-        each(store.delete, keys)
+        request_each(store.delete, keys)
     else:
         try:
-            each(files._rm, [paths])  # S3 deletes a thousand objects in one request
+            # A bulk deletion, since S3 deletes up to a thousand objects in one request.
+            request_each(files._rm, [paths])  # noqa: SLF001, RUF100 - the coroutine behind `rm`
         except FileNotFoundError:
-            each(delete_literally, paths)
+            request_each(delete_literally, paths)
 
 
 def remove_empty_folders(store: Store, path: str) -> None:
-    """On a local disk, keys leave folders behind, and zarr warns of each as an unknown object."""
-    inner: Any = _unwrapped(store)
-    root: Any
+    """Remove the empty folders at and below `path`, if the store is on a local disk.
+
+    Deleting keys leaves their folders behind, and zarr warns about each as an unknown object.
+    """
+    inner = _unwrapped(store)
+    root: str | os.PathLike[str]
     if isinstance(inner, LocalStore):
         root = inner.root
     elif isinstance(inner, ObjectStore) and type(inner.store).__name__ == "LocalStore":
         root = inner.store.prefix or "/"  # type: ignore[attr-defined]
-    elif isinstance(getattr(getattr(inner, "fs", None), "sync_fs", None), LocalFileSystem):
+    elif isinstance(inner, FsspecStore) and isinstance(
+        getattr(inner.fs, "sync_fs", None), LocalFileSystem
+    ):
         root = inner.path
     else:
         return

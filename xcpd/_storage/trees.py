@@ -1,4 +1,7 @@
-"""Whether a store still opens as an `xarray.DataTree`, which aligns a group with those above."""
+"""Warning of a result that would keep its store from opening as an `xarray.DataTree`.
+
+A tree requires each group's dimensions and indexes to align with those of the groups above it.
+"""
 
 import warnings
 
@@ -11,7 +14,7 @@ from xcpd._storage.node import Node
 def warn_if_misaligned(result: xr.Dataset, node: Node) -> None:
     ancestors = node.ancestors()
     for ancestor in ancestors:
-        if (above := _dataset(ancestor, ancestors[0])) is None:
+        if (above := _try_open_group(ancestor, ancestors[0])) is None:
             continue
         for dim in above.sizes.keys() & result.sizes.keys():
             ours, theirs = result.indexes.get(dim), above.indexes.get(dim)
@@ -27,8 +30,8 @@ def warn_if_misaligned(result: xr.Dataset, node: Node) -> None:
                 return
 
 
-def _dataset(node: Node, root: Node) -> xr.Dataset | None:
-    """None if there is no group, or if xarray cannot open it anyway."""
+def _try_open_group(node: Node, root: Node) -> xr.Dataset | None:
+    """Open a group, or return None if there is none or xarray cannot open it in any case."""
     if (zarr_format := node.zarr_format()) is None:
         return None
     try:

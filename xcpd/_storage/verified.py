@@ -1,37 +1,38 @@
-"""A finished result as a store of its own, which gives the chunks that were written or an error.
+"""A read-only view of a finished result that returns the chunks as written, or raises an error.
 
-zarr takes a chunk that is absent for one of fill values, and cannot tell that a chunk belongs to a
-later result. This store can. It also needs no listing, which a web server does not give and a
-cache may give wrongly: the group's record names its arrays.
+zarr treats an absent chunk as one of fill values, and cannot tell that a chunk belongs to a later
+result. This store detects both. It also takes the names of the arrays from the group's record, so
+it needs no listing, which a web server does not offer and a cache may get wrong.
 """
 
 import json
 import zlib
 from collections.abc import AsyncIterator, Iterable
-from typing import Any
 
 from zarr.abc.buffer import Buffer, BufferPrototype
 from zarr.abc.store import ByteRequest, Store
 
+from xcpd._core.types import Json
 from xcpd._storage.arrays import CHECKSUMS, is_document
 from xcpd._storage.group import digest_of_checksums, record_in
-from xcpd._storage.node import Node, as_json, attributes_in
+from xcpd._storage.node import Node, as_json, attributes_in, format_of
 
-_AGAIN = "if it was replaced after it was opened, open it again, and otherwise write it again"
+_REMEDY = "if it was replaced after it was opened, open it again, and otherwise write it again"
 
 
 class VerifiedStore(Store):
     supports_writes = supports_deletes = False
     supports_listing = True
 
-    def __init__(self, node: Node, group: dict[str, Any]) -> None:
-        """`group` holds the documents of the result's group."""
+    def __init__(self, node: Node, group: Json) -> None:
+        """`group` is the metadata of the result's group, as `Node.documents` returns it."""
         super().__init__(read_only=True)
         self._node, self._record = node, record_in(attributes_in(group))
-        names, new_format = self._record["arrays"], "zarr.json" in group
-        self._record_key = "zarr.json" if new_format else ".zattrs"
-        documents = ["zarr.json"] if new_format else [".zarray", ".zattrs"]
-        wanted = [*documents, *[CHECKSUMS] * ("checksums" in self._record)]
+        names = self._record["arrays"]
+        self.zarr_format = format_of(group) or 2  # a lone .zattrs also belongs to format 2
+        self._record_key = "zarr.json" if self.zarr_format == 3 else ".zattrs"
+        documents = ["zarr.json"] if self.zarr_format == 3 else [".zarray", ".zattrs"]
+        wanted = [*documents, CHECKSUMS] if "checksums" in self._record else documents
         found = node.get_many(f"{name}/{key}" for name in names for key in wanted)
         if lost := [n for n in sorted(names) if any(f"{n}/{k}" not in found for k in documents)]:
             raise ValueError(
@@ -54,12 +55,17 @@ class VerifiedStore(Store):
         if byte_range is not None:
             raise ValueError(f"{self._node} has shards, so xcpd did not write it; use xarray")
         is_chunk = "/" in key and not is_document(key)
-        value = await self._chunk(key) if is_chunk else self._documents.get(key)
+        value = await self._verified_chunk(key) if is_chunk else self._documents.get(key)
         return None if value is None else prototype.buffer.from_bytes(value)
 
-    async def _chunk(self, key: str) -> bytes:
+    async def _verified_chunk(self, key: str) -> bytes:
+        """Read a chunk, and compare it with its checksum.
+
+        If the result has no checksums, check instead that the group's record has not changed since
+        it was opened.
+        """
         if (value := await self._node.fetch(key)) is None:
-            raise ValueError(f"{self._node} has lost the chunk {key!r}; {_AGAIN}")
+            raise ValueError(f"{self._node} has lost the chunk {key!r}; {_REMEDY}")
         if self._checksums:
             name, _, within = key.partition("/")
             sound = zlib.crc32(value) == self._checksums[name].get(within)
@@ -68,7 +74,7 @@ class VerifiedStore(Store):
             sound = record_in(attributes_in({self._record_key: now})) == self._record
         if not sound:
             raise ValueError(
-                f"the chunk {key!r} of {self._node} is not as it was written; {_AGAIN}"
+                f"the chunk {key!r} of {self._node} is not as it was written; {_REMEDY}"
             )
         return value
 
@@ -85,7 +91,7 @@ class VerifiedStore(Store):
     def __str__(self) -> str:
         return str(self._node)
 
-    # zarr requires these of a store, and does not use them to read an array.
+    # A store must have the methods below, but zarr does not call them to read an array.
 
     async def get_partial_values(
         self, prototype: BufferPrototype, key_ranges: Iterable[tuple[str, ByteRequest | None]]
