@@ -1,50 +1,70 @@
-"""Statistics of each segment, a chunk at a time, so that any chunking takes little memory.
+"""Statistics of each segment, computed a chunk at a time so that any chunking needs little memory.
 
-Arrays are ``(*series, time, *channels)``. Each series' segments come as an object with `edges` and
-`labels`.
+`values` are ``(*series, time, *channels)``. `segments` is an array over the series, and each of its
+elements is an object with the `edges` and the `labels` of that series' segments.
 """
 
 import functools
+from collections.abc import Iterator
 from typing import Any
 
 import dask.array as da
 import numpy as np
-from numpy.typing import NDArray
 
-from xcpd._core.types import Floats
+from xcpd._core.types import Floats, Ints
 from xcpd._parallel.reading import plain
+from xcpd._parallel.types import Data
 
 FIELDS = ("count", "mean", "scatter", "min", "max", "time", "time scatter", "covariance")
+"""The statistics along the last axis. "time" is the mean time of the values that are present. A
+scatter is a sum of squared deviations from the mean, and "covariance" is the sum of the products
+of the deviations of value and time. None of those sums is divided by the count."""
+_EXTREMES = slice(FIELDS.index("min"), FIELDS.index("max") + 1)
+
+# How many chunks' moments one task merges. It is a small round number, because each input is as
+# large as the result for its series.
+_MERGED_AT_ONCE = 4
+
+Times = np.ndarray | range
+"""The time of each sample; a range where the samples are evenly spaced."""
 
 
-def segment_moments(values: Any, segments: Any, times: Any, size: int) -> Any:
-    """``(*series, size, *channels, FIELDS)``."""
+def segment_moments(values: Data, segments: Data, times: Times, size: int) -> Data:
+    """The `FIELDS` of each segment and channel, as ``(*series, size, *channels, len(FIELDS))``.
+
+    `size` is the most segments that a series can have. Missing values are skipped.
+    """
     axis = segments.ndim
     if not isinstance(values, da.Array):
         return _of_chunk(values, segments, times, np.arange(len(times)), size)
     axes = tuple(range(values.ndim))
-    partial = da.blockwise(
+    meta = np.empty((0,) * (values.ndim + 1))
+    per_chunk = da.blockwise(
         functools.partial(_of_chunk, size=size),
         (*axes, values.ndim),
-        *_operands(values, segments, times),
+        *_blockwise_operands(values, segments, times),
         new_axes={values.ndim: len(FIELDS)},
         adjust_chunks={axis: size},
-        meta=np.empty((0,) * (values.ndim + 1)),
+        meta=meta,
     )
     return da.reduction(
-        partial,
+        per_chunk,
         _same,
         functools.partial(_merge, size=size),
         axis,
         keepdims=True,
         dtype=float,
-        split_every=4,
+        split_every=_MERGED_AT_ONCE,
         output_size=size,
-        meta=partial._meta,
+        meta=meta,
     )
 
 
-def fitted_values(values: Any, segments: Any, times: Any, moments: Any, *, line: bool) -> Any:
+def fitted_values(values: Data, segments: Data, times: Times, moments: Data, *, line: bool) -> Data:
+    """Replace each value by its segment's mean or, with `line`, its least-squares line in time.
+
+    `moments` are those that `segment_moments` returns. Missing values stay missing.
+    """
     function = functools.partial(_fit_chunk, line=line)
     if not isinstance(values, da.Array):
         return function(values, segments, times, np.arange(len(times)), moments)
@@ -53,7 +73,7 @@ def fitted_values(values: Any, segments: Any, times: Any, moments: Any, *, line:
     return da.blockwise(
         function,
         axes,
-        *_operands(values, segments, times),
+        *_blockwise_operands(values, segments, times),
         moments,
         whole,
         concatenate=True,
@@ -61,7 +81,11 @@ def fitted_values(values: Any, segments: Any, times: Any, moments: Any, *, line:
     )
 
 
-def _operands(values: da.Array, segments: Any, times: Any) -> tuple[Any, ...]:
+def _blockwise_operands(values: da.Array, segments: Data, times: Times) -> tuple[object, ...]:
+    """The arrays and their axes for ``da.blockwise``, all chunked like `values`.
+
+    The arrays are the values, the segments, the times and the sample numbers.
+    """
     axes, axis = tuple(range(values.ndim)), segments.ndim
     series, along = values.chunks[:axis], (values.chunks[axis],)
     segments = (
@@ -70,24 +94,32 @@ def _operands(values: da.Array, segments: Any, times: Any) -> tuple[Any, ...]:
         else da.from_array(segments, series)
     )
     positions = da.arange(values.shape[axis], chunks=along)
-    times = positions if isinstance(times, range) else da.asarray(times).rechunk(along)
-    return values, axes, segments, axes[:axis], times, (axis,), positions, (axis,)
+    lazy_times = positions if isinstance(times, range) else da.asarray(times).rechunk(along)
+    return values, axes, segments, axes[:axis], lazy_times, (axis,), positions, (axis,)
 
 
-def _stretches(segments: Any, positions: NDArray[Any]) -> Any:
-    """For each series and segment in a chunk: the series, the label, and the slice of the chunk."""
+def _segments_in_chunk(
+    segments: Data, positions: Ints
+) -> Iterator[tuple[tuple[int, ...], int, slice]]:
+    """Yield the series' index, the label and the slice of the chunk, for each segment in a chunk.
+
+    `positions` are the chunk's sample numbers.
+    """
     for series in np.ndindex(*np.shape(segments)) if len(positions) else ():
-        one = segments[series]
+        one: Any = segments[series]  # NumPy's annotations do not know the elements' type
         edges = np.clip(one.edges - positions[0], 0, len(positions))
         for k in np.flatnonzero(np.diff(edges)):
             yield series, one.labels[k], slice(edges[k], edges[k + 1])
 
 
-def _of_chunk(values: Any, segments: Any, times: Any, positions: Any, size: int) -> Floats:
+def _of_chunk(
+    values: np.ndarray, segments: Data, times: Times, positions: Ints, size: int
+) -> Floats:
+    """The moments of the part of each segment that lies in one chunk."""
     values, axis = plain(values), np.ndim(segments)
     result = np.zeros((*values.shape[:axis], size, *values.shape[axis + 1 :], len(FIELDS)))
-    result[..., 3:5] = np.nan
-    for series, label, part in _stretches(segments, positions):
+    result[..., _EXTREMES] = np.nan
+    for series, label, part in _segments_in_chunk(segments, positions):
         if label >= size:
             raise ValueError(
                 f"a series has more than {size} segments, which a fresh lazy result cannot know in "
@@ -105,11 +137,17 @@ def _of_chunk(values: Any, segments: Any, times: Any, positions: Any, size: int)
     return result
 
 
-def _same(chunk: Floats, **_: Any) -> Floats:
+def _same(chunk: Floats, **_: object) -> Floats:
+    """The identity, as the first step of ``da.reduction``: each chunk already holds moments."""
     return chunk
 
 
-def _merge(chunks: Floats, axis: tuple[int], size: int, **_: Any) -> Floats:
+def _merge(chunks: Floats, axis: tuple[int], size: int, **_: object) -> Floats:
+    """Pool the moments of several chunks, which Dask has concatenated along `axis`.
+
+    A pooled scatter is the sum of the scatters within the chunks and the scatter between their
+    means.
+    """
     parts = np.stack(np.split(chunks, chunks.shape[axis[0]] // size, axis[0]))
     count, mean, scatter, low, high, time, time_scatter, covariance = np.moveaxis(parts, -1, 0)
     total = count.sum(0)
@@ -129,11 +167,12 @@ def _merge(chunks: Floats, axis: tuple[int], size: int, **_: Any) -> Floats:
 
 
 def _fit_chunk(
-    values: Any, segments: Any, times: Any, positions: Any, moments: Floats, *, line: bool
+    values: np.ndarray, segments: Data, times: Times, positions: Ints, moments: Data, *, line: bool
 ) -> Floats:
+    """The `fitted_values` of one chunk."""
     values = plain(values)
     fit = np.full(values.shape, np.nan)
-    for series, label, part in _stretches(segments, positions):
+    for series, label, part in _segments_in_chunk(segments, positions):
         _, mean, _, _, _, time, time_scatter, covariance = np.moveaxis(
             moments[series][label], -1, 0
         )
