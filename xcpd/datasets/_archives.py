@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -11,7 +10,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xcpd._core import arguments
-from xcpd.datasets._models import GAIT_CHANGES, GAIT_RATE, Model
+from xcpd._core.types import Ints
+from xcpd.datasets._models import GAIT_CHANGES, GAIT_CHANNELS, GAIT_RATE, Model
+
+_SERIES_PER_CHUNK = 8  # the default; a round number, which gives the default archive two chunks
 
 
 def archive(
@@ -30,9 +32,10 @@ def archive(
     Parameters
     ----------
     kind : {"constant", "gaussian", "linear", "periodic", "gait"}
-        As the function of that name describes.
+        See `piecewise_constant`, `piecewise_gaussian`, `piecewise_linear`, `piecewise_periodic`
+        and `gait`.
     chunks : dict, optional
-        Along ``"series"`` and ``"time"``; by default 8 series, whole.
+        The chunk sizes along ``"series"`` and ``"time"``. By default a chunk is 8 whole series.
 
     Returns
     -------
@@ -46,7 +49,7 @@ def archive(
     1440
     """
     model = Model(kind, n_samples, n_channels, n_breakpoints, noise, seed).checked()
-    sizes = {"series": 8, "time": -1}
+    sizes = {"series": _SERIES_PER_CHUNK, "time": -1}
     sizes |= {arguments.choice("chunks", dim, sizes): size for dim, size in (chunks or {}).items()}
     series = da.arange(1, arguments.integer("n_series", n_series, 1) + 1, chunks=sizes["series"])
     samples = da.zeros(model.n_samples, chunks=sizes["time"], dtype=bool).chunks[0]
@@ -90,7 +93,14 @@ def gait_archive(
     """
     sizes = {"series" if dim == "trial" else dim: size for dim, size in (chunks or {}).items()}
     made = archive(
-        "gait", n_trials, n_samples, 6, GAIT_CHANGES, noise=noise, seed=seed, chunks=sizes
+        "gait",
+        n_trials,
+        n_samples,
+        GAIT_CHANNELS,
+        GAIT_CHANGES,
+        noise=noise,
+        seed=seed,
+        chunks=sizes,
     )
     made = made.rename(series="trial")
     return xr.Dataset(
@@ -107,12 +117,14 @@ def gait_archive(
     )
 
 
-def _signals(model: Model, series: NDArray[Any], start: Any, stop: Any) -> NDArray[np.float32]:
+def _signals(model: Model, series: Ints, start: Ints, stop: Ints) -> NDArray[np.float32]:
+    """One chunk of the signal. `start` and `stop` each hold a single sample number."""
     values = np.empty((series.size, stop.item() - start.item(), model.n_channels), np.float32)
     for i, number in enumerate(series.ravel().tolist()):
         values[i] = replace(model, series=number).draw(start.item(), stop.item())
     return values
 
 
-def _truths(model: Model, series: NDArray[Any]) -> NDArray[np.int64]:
+def _truths(model: Model, series: Ints) -> NDArray[np.int64]:
+    """The true breakpoints of the series with these numbers, one row for each."""
     return np.array([replace(model, series=n).breakpoints for n in series.ravel().tolist()])

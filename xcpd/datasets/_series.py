@@ -1,13 +1,15 @@
-"""One series at a time. Each function returns ``(samples, channels)`` and the true breakpoints.
+"""Generators of a single series.
 
-Regime lengths are uniform within half of their mean to either side.
+Each returns an array of ``(samples, channels)`` and the true breakpoints. The relative lengths of
+the segments are drawn uniformly between 0.5 and 1.5, except in `gait`, whose phases have set
+proportions that vary a little.
 """
 
 from xcpd._core.types import Floats, Ints
-from xcpd.datasets._models import GAIT_CHANGES, Model
+from xcpd.datasets._models import GAIT_CHANGES, GAIT_CHANNELS, Model
 
 
-def _draw(model: Model) -> tuple[Floats, Ints]:
+def _signal_and_breakpoints(model: Model) -> tuple[Floats, Ints]:
     model = model.checked()
     return model.draw(0, model.n_samples), model.breakpoints
 
@@ -20,7 +22,7 @@ def piecewise_constant(
     noise: float = 1.0,
     seed: int = 0,
 ) -> tuple[Floats, Ints]:
-    """Levels drawn from N(0, 1.5²), in white noise of deviation `noise`.
+    """Levels drawn from N(0, 1.5²), in white noise of standard deviation `noise`.
 
     Examples
     --------
@@ -28,7 +30,9 @@ def piecewise_constant(
     >>> signal.shape, len(truth)
     ((500, 3), 2)
     """
-    return _draw(Model("constant", n_samples, n_channels, n_breakpoints, noise, seed))
+    return _signal_and_breakpoints(
+        Model("constant", n_samples, n_channels, n_breakpoints, noise, seed)
+    )
 
 
 def piecewise_gaussian(
@@ -39,14 +43,18 @@ def piecewise_gaussian(
     noise: float = 1.0,
     seed: int = 0,
 ) -> tuple[Floats, Ints]:
-    """The levels change, and so do the deviations (0.5 to 2 times `noise`) and the correlations.
+    """Gaussian noise whose means, standard deviations and correlations all change.
+
+    The standard deviations are between 0.5 and 2 times `noise`.
 
     Examples
     --------
     >>> xcpd.datasets.piecewise_gaussian()[0].shape
     (1000, 2)
     """
-    return _draw(Model("gaussian", n_samples, n_channels, n_breakpoints, noise, seed))
+    return _signal_and_breakpoints(
+        Model("gaussian", n_samples, n_channels, n_breakpoints, noise, seed)
+    )
 
 
 def piecewise_linear(
@@ -64,7 +72,9 @@ def piecewise_linear(
     >>> xcpd.datasets.piecewise_linear()[0].shape
     (1000, 3)
     """
-    return _draw(Model("linear", n_samples, n_channels, n_breakpoints, noise, seed))
+    return _signal_and_breakpoints(
+        Model("linear", n_samples, n_channels, n_breakpoints, noise, seed)
+    )
 
 
 def piecewise_periodic(
@@ -82,7 +92,9 @@ def piecewise_periodic(
     >>> xcpd.datasets.piecewise_periodic()[0].shape
     (1000, 1)
     """
-    return _draw(Model("periodic", n_samples, n_channels, n_breakpoints, noise, seed))
+    return _signal_and_breakpoints(
+        Model("periodic", n_samples, n_channels, n_breakpoints, noise, seed)
+    )
 
 
 def gait(n_samples: int = 3000, *, noise: float = 0.1, seed: int = 0) -> tuple[Floats, Ints]:
@@ -94,4 +106,6 @@ def gait(n_samples: int = 3000, *, noise: float = 0.1, seed: int = 0) -> tuple[F
     >>> signal.shape, len(truth)
     ((3000, 6), 4)
     """
-    return _draw(Model("gait", n_samples, 6, GAIT_CHANGES, noise, seed))
+    return _signal_and_breakpoints(
+        Model("gait", n_samples, GAIT_CHANNELS, GAIT_CHANGES, noise, seed)
+    )
