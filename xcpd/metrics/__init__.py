@@ -1,8 +1,10 @@
 """Scores of a segmentation against the truth.
 
-Each takes ``(truth, found, ...)``: two lists of breakpoints, or two results over a whole archive.
-In place of a result, a DataArray of breakpoints padded with -1 will do. Over an archive the score
-is a DataArray over the series that both have, lazy if they are, and NaN for a series that failed.
+Each score takes ``(truth, found, ...)``: either two lists of breakpoints, or two results for a
+whole archive. A DataArray of breakpoints padded with -1 can take the place of a result.
+
+For an archive, the score is a DataArray over the series that both sides have. It is lazy if either
+side is, and NaN for a series that failed.
 """
 
 from xcpd.metrics._scores import (

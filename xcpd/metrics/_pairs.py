@@ -1,8 +1,8 @@
-"""Applying a score of two lists to lists, results or arrays of breakpoints."""
+"""Applying a score, defined on two lists of breakpoints, to lists, results or arrays."""
 
 import math
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import dask.array as da
 import numpy as np
@@ -15,15 +15,25 @@ from xcpd._labelled.axis import Axis
 from xcpd._labelled.known import as_breakpoints, boxed, list_dim
 from xcpd._labelled.limits import Limits, limits
 from xcpd._labelled.result import cut_dim
+from xcpd._parallel.types import Data
+
+Length: TypeAlias = int | xr.DataArray | None
+Score: TypeAlias = float | xr.DataArray
 
 
 class Pair(NamedTuple):
+    """The true and the found breakpoints of one series, and the range of its samples.
+
+    `stop` is None if the length of the series is not known.
+    """
+
     truth: Ints
     found: Ints
     start: int
     stop: int | None
 
     def edges(self) -> tuple[Ints, Ints]:
+        """The segment boundaries of each side: its breakpoints, with `start` and `stop` added."""
         if self.stop is None:
             raise TypeError("this score needs the series' length; pass n_samples")
         truth, found = (
@@ -32,7 +42,8 @@ class Pair(NamedTuple):
         return truth, found
 
 
-def in_samples(margin: Any, *sides: Any) -> float:
+def in_samples(margin: arguments.Span, *sides: object) -> float:
+    """The margin in samples. A duration is converted using the first side that is a result."""
     if not arguments.is_duration(margin):
         return arguments.number("margin", margin, 0, above=True)
     results = [side for side in sides if isinstance(side, xr.Dataset)]
@@ -40,30 +51,34 @@ def in_samples(margin: Any, *sides: Any) -> float:
     return sampling.samples("margin", margin)
 
 
-def score(function: Callable[[Pair], float], truth: Any, found: Any, n_samples: Any = None) -> Any:
+def score(
+    function: Callable[[Pair], float], truth: object, found: object, n_samples: Length = None
+) -> Score:
+    """Apply `function` to one series or, if either side is an archive, to each series."""
     if not any(_is_archive(side) for side in (truth, found)):
-        return _score_one(function, truth, found, n_samples)
+        return _score_series(function, truth, found, n_samples)
     results = [side for side in (truth, found) if isinstance(side, xr.Dataset)]
     series = {dim for result in results for dim in result.segment.dims if dim != cut_dim(result)}
-    sides = [_one_object_a_series(side, series if results else None) for side in (truth, found)]
+    sides = [_one_object_per_series(side, series if results else None) for side in (truth, found)]
     arrays: Sequence[Any] = xr.align(
         *sides, xr.DataArray(np.nan if n_samples is None else n_samples), join="inner"
     )
     if not arrays[0].size and all(side.size for side in sides):
         raise ValueError("truth and found have no series in common; check their coordinates")
 
-    def each(truth: Any, found: Any, length: float) -> float:
-        return _score_one(function, truth, found, None if n_samples is None else length)
+    def each(truth: object, found: object, length: float) -> float:
+        return _score_series(function, truth, found, None if n_samples is None else length)
 
     if any(array.chunks is not None for array in arrays):
         arrays = xr.unify_chunks(
             *(array if array.chunks else array.chunk(dict(array.sizes)) for array in arrays)
         )
-    scores = xr.apply_ufunc(_blockwise, *arrays, kwargs={"each": each}, dask="allowed")
+    scores = xr.apply_ufunc(_map_over_series, *arrays, kwargs={"each": each}, dask="allowed")
     return scores.rename(None).drop_attrs(deep=False)
 
 
-def _blockwise(*arrays: Any, each: Callable[..., float]) -> Any:
+def _map_over_series(*arrays: Data, each: Callable[..., float]) -> Data:
+    """Call `each` on the elements of the broadcast arrays, lazily if they are Dask arrays."""
     function = np.vectorize(each, [float])
     if not isinstance(arrays[0], da.Array):
         return function(*arrays)
@@ -71,21 +86,26 @@ def _blockwise(*arrays: Any, each: Callable[..., float]) -> Any:
     return da.map_blocks(function, *arrays, meta=np.empty((0,) * ndim))
 
 
-def _score_one(function: Callable[[Pair], float], truth: Any, found: Any, n_samples: Any) -> float:
+def _score_series(
+    function: Callable[[Pair], float], truth: object, found: object, n_samples: object
+) -> float:
+    """Score one series. The score is NaN if the series failed on either side."""
     known = [side for side in (truth, found) if isinstance(side, Limits)]
     if any(not len(side.labels) for side in known):
         return math.nan
     start, stop = (known[0].edges[0], known[0].edges[-1]) if known else (0, None)
-    if n_samples is not None:
-        start, stop = 0, (n_samples := arguments.integer("n_samples", n_samples, 1))
-    truth, found = (
-        side.edges[1:-1] if isinstance(side, Limits) else as_breakpoints(side, n_samples)
+    length = None if n_samples is None else arguments.integer("n_samples", n_samples, 1)
+    if length is not None:
+        start, stop = 0, length
+    true_breakpoints, found_breakpoints = (
+        side.edges[1:-1] if isinstance(side, Limits) else as_breakpoints(side, length)
         for side in (truth, found)
     )
-    return function(Pair(truth, found, start, stop))
+    return function(Pair(true_breakpoints, found_breakpoints, start, stop))
 
 
-def _one_object_a_series(side: Any, series_dims: set[Hashable] | None) -> xr.DataArray:
+def _one_object_per_series(side: object, series_dims: set[Hashable] | None) -> xr.DataArray:
+    """An array over the series, in which each element holds the breakpoints of one series."""
     if isinstance(side, xr.Dataset):
         return limits(side)
     if not isinstance(side, xr.DataArray):
@@ -93,5 +113,5 @@ def _one_object_a_series(side: Any, series_dims: set[Hashable] | None) -> xr.Dat
     return boxed(side, side.dims[-1] if series_dims is None else list_dim(side, series_dims))
 
 
-def _is_archive(side: Any) -> bool:
+def _is_archive(side: object) -> bool:
     return isinstance(side, xr.Dataset) or (isinstance(side, xr.DataArray) and side.ndim > 1)

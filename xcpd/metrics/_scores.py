@@ -1,4 +1,9 @@
-"""The scores."""
+"""The scores.
+
+Each returns a number for one series and a DataArray for an archive. Which of the two depends on the
+number of dimensions of an argument, which no annotation can express, and a union would make every
+caller check. So the return types are left open.
+"""
 
 import math
 from typing import Any, TypeAlias
@@ -10,10 +15,9 @@ from numpy.typing import ArrayLike
 from xcpd._core.arguments import Span
 from xcpd._core.types import Floats, Ints
 from xcpd._engine.pipeline import Detection
-from xcpd.metrics._pairs import Pair, in_samples, score
+from xcpd.metrics._pairs import Length, Pair, in_samples, score
 
 Breakpoints: TypeAlias = ArrayLike | Detection | xr.Dataset | xr.DataArray
-Length: TypeAlias = int | xr.DataArray | None
 
 
 def annotation_error(truth: Breakpoints, found: Breakpoints) -> Any:
@@ -30,8 +34,8 @@ def annotation_error(truth: Breakpoints, found: Breakpoints) -> Any:
 def hausdorff(truth: Breakpoints, found: Breakpoints, n_samples: Length = None) -> Any:
     """The greatest distance, in samples, from a breakpoint to the nearest on the other side.
 
-    It is 0 if neither side has any. If only one has, it is the series' length, or infinite if that
-    is not known.
+    It is 0 if neither side has a breakpoint. If only one side has any, it is the series' length, or
+    infinite if that is not known.
 
     Examples
     --------
@@ -41,7 +45,12 @@ def hausdorff(truth: Breakpoints, found: Breakpoints, n_samples: Length = None) 
 
     def distance(pair: Pair) -> float:
         if len(pair.truth) and len(pair.found):
-            return float(max(_furthest(pair.truth, pair.found), _furthest(pair.found, pair.truth)))
+            return float(
+                max(
+                    _directed_hausdorff(pair.truth, pair.found),
+                    _directed_hausdorff(pair.found, pair.truth),
+                )
+            )
         if len(pair.truth) or len(pair.found):
             return math.inf if pair.stop is None else float(pair.stop - pair.start)
         return 0.0
@@ -50,9 +59,11 @@ def hausdorff(truth: Breakpoints, found: Breakpoints, n_samples: Length = None) 
 
 
 def rand_index(truth: Breakpoints, found: Breakpoints, n_samples: Length = None) -> Any:
-    """The share of the pairs of samples on which both agree: in one segment, or in two.
+    """The fraction of the pairs of samples on which the two segmentations agree.
 
-    Lists need `n_samples`. A result knows its own, without its padding.
+    They agree on a pair if both put it in one segment, or both put it in different segments.
+
+    Lists of breakpoints need `n_samples`. A result supplies each series' length, without padding.
 
     Examples
     --------
@@ -62,8 +73,12 @@ def rand_index(truth: Breakpoints, found: Breakpoints, n_samples: Length = None)
 
     def agreement(pair: Pair) -> float:
         first, second = pair.edges()
-        disputed = _pairs(first) + _pairs(second) - 2 * _pairs(np.union1d(first, second))
-        return 1 - disputed / max(1, _pairs(first[[0, -1]]))
+        disputed = (
+            _pairs_within_segments(first)
+            + _pairs_within_segments(second)
+            - 2 * _pairs_within_segments(np.union1d(first, second))
+        )
+        return 1 - disputed / max(1, _pairs_within_segments(first[[0, -1]]))
 
     return score(agreement, truth, found, n_samples)
 
@@ -71,7 +86,7 @@ def rand_index(truth: Breakpoints, found: Breakpoints, n_samples: Length = None)
 def covering(truth: Breakpoints, found: Breakpoints, n_samples: Length = None) -> Any:
     """Each true segment's best Jaccard overlap with a found one, averaged by length.
 
-    Lists need `n_samples`. A result knows its own, without its padding.
+    Lists of breakpoints need `n_samples`. A result supplies each series' length, without padding.
 
     Examples
     --------
@@ -81,6 +96,8 @@ def covering(truth: Breakpoints, found: Breakpoints, n_samples: Length = None) -
 
     def cover(pair: Pair) -> float:
         first, second = pair.edges()
+        # Each piece between the edges of both sides is the overlap of true segment i with found
+        # segment j.
         common = np.union1d(first, second)
         i, j = (np.searchsorted(edges, common[:-1], "right") - 1 for edges in (first, second))
         lengths, overlap = np.diff(first), np.diff(common)
@@ -92,10 +109,11 @@ def covering(truth: Breakpoints, found: Breakpoints, n_samples: Length = None) -
 
 
 def precision_recall(truth: Breakpoints, found: Breakpoints, margin: Span = 10) -> tuple[Any, Any]:
-    """The shares of the found and of the true breakpoints that have a match.
+    """The fractions of the found breakpoints and of the true breakpoints that have a match.
 
-    Two match if they are less than `margin` apart, and each is matched at most once. The share of
-    no breakpoints is 1 if the other side has none either, and 0 otherwise.
+    A found and a true breakpoint match if they are less than `margin` apart, and each is matched at
+    most once. If one side has no breakpoints, its fraction is 1 if the other side has none either,
+    and 0 otherwise.
 
     Examples
     --------
@@ -104,8 +122,8 @@ def precision_recall(truth: Breakpoints, found: Breakpoints, margin: Span = 10) 
     """
     reach = in_samples(margin, truth, found)
     return (
-        score(lambda pair: _share(pair, reach, len(pair.found)), truth, found),
-        score(lambda pair: _share(pair, reach, len(pair.truth)), truth, found),
+        score(lambda pair: _matched_fraction(pair, reach, len(pair.found)), truth, found),
+        score(lambda pair: _matched_fraction(pair, reach, len(pair.truth)), truth, found),
     )
 
 
@@ -118,21 +136,29 @@ def f1_score(truth: Breakpoints, found: Breakpoints, margin: Span = 10) -> Any:
     0.8
     """
     reach = in_samples(margin, truth, found)
-    return score(lambda p: _share(p, reach, (len(p.truth) + len(p.found)) / 2), truth, found)
+    return score(
+        lambda p: _matched_fraction(p, reach, (len(p.truth) + len(p.found)) / 2), truth, found
+    )
 
 
-def _furthest(points: Ints, others: Ints) -> int:
+def _directed_hausdorff(points: Ints, others: Ints) -> int:
+    """The greatest distance from one of the `points` to the nearest of the sorted `others`."""
     after = np.searchsorted(others, points).clip(max=len(others) - 1)
     nearest = np.minimum(abs(others[after] - points), abs(others[(after - 1).clip(0)] - points))
     return int(nearest.max())
 
 
-def _pairs(edges: Ints) -> int:
+def _pairs_within_segments(edges: Ints) -> int:
+    """The number of pairs of samples that lie in the same segment."""
     return sum(length * (length - 1) // 2 for length in np.diff(edges).tolist())
 
 
-def _share(pair: Pair, margin: float, total: float) -> float:
-    """On a line, matching each to the earliest that is free gives the most matches."""
+def _matched_fraction(pair: Pair, margin: float, total: float) -> float:
+    """The greatest number of one-to-one matches within `margin`, divided by `total`.
+
+    Each true breakpoint, in order, takes the earliest found one that is in reach and still free.
+    For points on a line, this greedy matching is a maximum matching.
+    """
     if not total:
         return float(len(pair.truth) == len(pair.found))
     found, matches, i = pair.found.tolist(), 0, 0
