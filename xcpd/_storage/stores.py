@@ -118,7 +118,7 @@ def _unwrapped(store: Store) -> Store:
     """The store inside any wrappers, such as zarr's ``LoggingStore``."""
     while isinstance(store, WrapperStore):
         # zarr documents this attribute for wrappers, and has no public equivalent.
-        store = store._store  # noqa: SLF001, RUF100
+        store = store._store  # noqa: SLF001
     return store
 
 
@@ -193,7 +193,7 @@ def delete_keys(store: Store, keys: list[str]) -> None:
     async def delete_literally(path: str) -> None:
         with contextlib.suppress(FileNotFoundError):
             # fsspec's documented coroutines all have names that begin with an underscore.
-            await files._rm_file(path)  # noqa: SLF001, RUF100
+            await files._rm_file(path)  # noqa: SLF001
 
     if any(map(glob.has_magic, paths)):
         request_each(delete_literally, paths)
@@ -202,7 +202,7 @@ def delete_keys(store: Store, keys: list[str]) -> None:
     else:
         try:
             # A bulk deletion, since S3 deletes up to a thousand objects in one request.
-            request_each(files._rm, [paths])  # noqa: SLF001, RUF100 - the coroutine behind `rm`
+            request_each(files._rm, [paths])  # noqa: SLF001 - the coroutine behind `rm`
         except FileNotFoundError:
             request_each(delete_literally, paths)
 
