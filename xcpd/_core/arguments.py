@@ -17,7 +17,7 @@ Span = int | str | datetime.timedelta | np.timedelta64
 
 
 def nearest(given: object, valid: Iterable[object]) -> str:
-    """The end of a message about a wrong name: the likely one, and all that are valid."""
+    """The end of a message about a wrong name: the closest valid name, then the list of all."""
     names = [str(name) for name in valid]
     close = difflib.get_close_matches(str(given).lower(), names, n=1)
     guess = f"did you mean {close[0]!r}? " if close else ""
@@ -25,20 +25,21 @@ def nearest(given: object, valid: Iterable[object]) -> str:
 
 
 def as_names(given: object) -> tuple[Hashable, ...]:
-    """From one name or several."""
+    """Turn one name or several into a tuple of Python objects, in order and without repeats."""
     names = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
     return tuple(dict.fromkeys(n.item() if isinstance(n, np.generic) else n for n in names))
 
 
 def choice(name: str, given: T, valid: Iterable[object]) -> T:
+    """Check that the argument called `name` is one of the `valid` strings, or None if listed."""
     valid = list(valid)
     if not (given is None or isinstance(given, str)) or given not in valid:
         raise ValueError(f"unknown {name} {given!r}: {nearest(given, valid)}")
     return given
 
 
-def _real(name: str, given: Any, kind: str) -> float:
-    """A real number, from Python, from NumPy, or from an array of no dimensions."""
+def _real_scalar(name: str, given: Any, kind: str) -> float:
+    """Check for a real number: from Python, from NumPy, or in an array of no dimensions."""
     if getattr(given, "shape", None) == () and not isinstance(given, np.timedelta64):
         given = given.item()
     if not isinstance(given, numbers.Real) or isinstance(given, bool | np.timedelta64):
@@ -47,14 +48,16 @@ def _real(name: str, given: Any, kind: str) -> float:
 
 
 def integer(name: str, given: object, minimum: int) -> int:
-    given = _real(name, given, "a whole number")
+    """Check for a whole number of at least `minimum`. A float such as 2.0 counts as one."""
+    given = _real_scalar(name, given, "a whole number")
     if not (math.isfinite(given) and given == int(given) and given >= minimum):
         raise ValueError(f"{name} must be a whole number of at least {minimum}, not {given!r}")
     return int(given)
 
 
 def number(name: str, given: object, minimum: float = -math.inf, *, above: bool = False) -> float:
-    given = _real(name, given, "a number")
+    """Check for a finite number of at least `minimum`, or with `above`, strictly greater."""
+    given = _real_scalar(name, given, "a number")
     if not math.isfinite(given):
         raise ValueError(f"{name} must be finite, not {given!r}")
     if given < minimum or (above and given == minimum):
@@ -64,13 +67,15 @@ def number(name: str, given: object, minimum: float = -math.inf, *, above: bool 
 
 
 def is_duration(given: object) -> bool:
+    """Whether a span is given as a length of time, and not as a number of samples."""
     return isinstance(given, str | datetime.timedelta | np.timedelta64)
 
 
 def seconds(name: str, given: Any) -> float:
+    """Check for a positive duration, and return it in seconds."""
     problem = f"{name} must be a number of samples or a positive duration such as '2s'"
     try:
-        # pandas reads a bare number as nanoseconds.
+        # A string with no unit is refused, because pandas would read it as nanoseconds.
         has_unit = not isinstance(given, str) or any(c.isalpha() or c == ":" for c in given)
         value = pd.Timedelta(given) / pd.Timedelta(1, "s") if has_unit else math.nan
     except ValueError as error:
@@ -89,6 +94,7 @@ def span(name: str, given: object, minimum: int = 1) -> Span:
 
 
 def require_real(dtype: object, what: str) -> None:
+    """Refuse any dtype but booleans, integers and floats. `what` names the array in the error."""
     if getattr(dtype, "kind", "O") not in "biuf":
         hint = "convert it to numbers"
         if getattr(dtype, "kind", "O") == "c":

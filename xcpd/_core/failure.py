@@ -1,40 +1,45 @@
-"""Getting a failure of a user's function out of a compiled search."""
+"""How the failure of a user's function gets out of a compiled search.
+
+An exception cannot pass from a Python callback through compiled code. So the callback stores it
+with `remember` and returns NaN, `finite` stops the search at that NaN, and `explained` raises the
+stored exception in the caller.
+"""
 
 import math
 import threading
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from xcpd._core.errors import SeriesError
 from xcpd._core.jit import inline
 
 T = TypeVar("T")
 
-_raised = threading.local()
+_last_failure = threading.local()
 
 
-class _Failed(Exception):
-    pass
+class _NotFiniteError(Exception):
+    """Stops a compiled search at a cost that is NaN or infinite."""
 
 
 @inline
 def finite(value: float) -> float:
-    """A search would silently pass over a cost that is not."""
+    """Return a cost, or raise if it is not finite: a search would silently skip that segment."""
     if not math.isfinite(value):
-        raise _Failed
+        raise _NotFiniteError
     return value
 
 
 def remember(error: BaseException) -> None:
-    """For a Python function that a kernel called, which must then return NaN."""
-    _raised.error = error
+    """Store a Python callback's exception for `explained`. The callback must then return NaN."""
+    _last_failure.error = error
 
 
-def explained(function: Callable[..., T], *arguments: Any) -> T:
-    """Call the engine. If a user's function fails in it, raise that function's own error."""
+def explained(function: Callable[..., T], *arguments: object) -> T:
+    """Call a function that evaluates costs. If a user's function fails in it, raise that error."""
     try:
         return function(*arguments)
-    except _Failed:
-        raise vars(_raised).pop("error", None) or SeriesError(
+    except _NotFiniteError:
+        raise vars(_last_failure).pop("error", None) or SeriesError(
             "your cost, loss or kernel is not finite on some segment; mend it, or raise min_size"
         ) from None

@@ -1,18 +1,20 @@
 """Running sums of samples and of their products, with one line for each edge.
 
-A segment's scatter is a small difference between large sums. After a step of 1e8 deviations, or
-far into a long series, float64 has no digits left for it. So each sum is kept as a pair of floats.
+A segment's scatter, which is its sum of squared deviations from its mean, is a small difference
+between large sums. After a step of 1e8 standard deviations, or far into a long series, float64 has
+no digits left for it. So each sum is kept as a pair of floats, ``high + low`` (a double-double).
 A kernel reads only the high parts while `is_accurate` holds, and both parts otherwise.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from xcpd._core import double_double as dd
 from xcpd._core import lanes
 from xcpd._core.errors import TOO_LARGE, SeriesError
+from xcpd._core.floats import EPSILON
 from xcpd._core.jit import inline, kernel, natural, rarely
 from xcpd._core.signal import Piece
 from xcpd._core.tables import Table, checked_table
@@ -22,8 +24,21 @@ from xcpd._core.workspace import Buffers
 COUNT = 0
 """The column of the number of samples."""
 SUMS = 1
-"""The first of the columns of each channel's sum. The products follow them."""
-_BATCH = 128
+"""The column of the first channel's sum. The other channels follow it, and then the products."""
+
+_BATCH_ROWS = 128
+"""How many rows are summed at a time: a round number, whose terms fit in the processor's cache."""
+_FLOATS_PER_CACHE_LINE = 8
+_LARGEST_SQUARED_SUM = 1e290
+"""A round limit, some way below the overflow of float64 at 1.8e308."""
+_LEAST_WEIGHT_SHARE = 16 * EPSILON
+"""A segment's weight is a difference of two running totals, so a weight near the rounding error of
+the total would be lost. The factor is a round margin."""
+_MOST_CANCELLATION = 2.0**30
+"""How many times larger than a segment's variance a running sum of squares may be, for float64 to
+suffice. Its rounding error is then under 2**30 * EPSILON, or 2.4e-7, times that variance."""
+_SCATTER_RESOLUTION = 16 * dd.RESOLUTION
+"""A scatter below this share of the running sum is rounding error. The factor is a round margin."""
 
 
 class SumsTable(Table, Protocol):
@@ -53,13 +68,18 @@ class Scratch(NamedTuple):
 
     @classmethod
     def of(cls, width: int) -> "Scratch":
-        # Lines that are a power of two apart would compete for the same place in the cache.
-        highs, lows = np.zeros((2, width, _BATCH + 8))
+        # The padding keeps the lines from lying a power of two apart in memory, where they would
+        # compete for the same place in the cache.
+        highs, lows = np.zeros((2, width, _BATCH_ROWS + _FLOATS_PER_CACHE_LINE))
         return cls(highs, lows)
 
 
 class RunningSums:
-    """The lines of the edges seen so far, less those that were discarded."""
+    """The sums of all rows before each edge, built up one piece of the signal at a time.
+
+    The first `size` lines of `high`, `low`, `rows` and `positions` are in use, one for each edge.
+    A search may discard the oldest lines once it no longer needs them.
+    """
 
     def __init__(
         self,
@@ -84,19 +104,21 @@ class RunningSums:
         return checked_table(self._make_table(high, low))
 
     def constant(self) -> float:
+        """`Prepared.constant`, for the rows added so far."""
         return self.constant_per_row * float(self._total[0, COUNT])
 
     def rounding(self) -> float:
+        """`Prepared.rounding`, for the rows added so far."""
         return dd.RESOLUTION * float(np.abs(self._total[0, SUMS:]).max())
 
     def reserve(self, buffers: Buffers, capacity: int, discard: int = 0) -> None:
-        """Make room for so many lines, after dropping the first `discard`."""
+        """Drop the first `discard` lines, and make room for `capacity` lines in all."""
         for name in ("high", "low", "rows", "positions"):
             setattr(self, name, buffers.moved(getattr(self, name), discard, self.size, capacity))
         self.size -= discard
 
     def extend(self, piece: Piece) -> None:
-        """Add a line for each edge of the piece. There must be room."""
+        """Add a line for each edge of the piece. `reserve` must have made room for them."""
         edges = piece.edges(first=not self._length)
         lines = slice(self.size, self.size + len(edges))
         np.add(edges, self._length, out=self.rows[lines])
@@ -104,15 +126,23 @@ class RunningSums:
             piece.starts if len(edges) == len(piece.starts) else piece.starts[edges]
         )
         accumulate(
-            piece.values, piece.covariates, piece.weights, edges, self._length, self.terms,
-            self._scratch, self._total, self.high[self.size :], self.low[self.size :],
-        )  # fmt: skip
+            piece.values,
+            piece.covariates,
+            piece.weights,
+            edges,
+            self._length,
+            self.terms,
+            self._scratch,
+            self._total,
+            self.high[self.size :],
+            self.low[self.size :],
+        )
         self.size += len(edges)
         self._length += len(piece.values)
-        # Kernels square the sums, so those must be far from overflow.
-        if not np.abs(self._total[0]).max() < 1e290 / self._length:
+        # Kernels square the sums, and a squared sum is at most the length times the sum of squares.
+        if not np.abs(self._total[0]).max() < _LARGEST_SQUARED_SUM / self._length:
             raise SeriesError(TOO_LARGE)
-        if piece.weights.min(initial=np.inf) < 2.0**-48 * self._total[0, COUNT]:
+        if piece.weights.min(initial=np.inf) < _LEAST_WEIGHT_SHARE * self._total[0, COUNT]:
             raise SeriesError("some weights are too small to add to the rest; make those 0")
 
     def close(self) -> None:
@@ -124,17 +154,27 @@ class RunningSums:
 
 @kernel
 def accumulate(
-    values: Floats, covariates: Floats, weights: Floats, edges: Ints, row: int,
-    terms: Terms, scratch: Scratch, total: Floats, high: Floats, low: Floats,
-) -> None:  # fmt: skip
-    """Add rows, of which the first is `row`, to the total; and copy it out before each of `edges`.
+    values: Floats,
+    covariates: Floats,
+    weights: Floats,
+    edges: Ints,
+    row: int,
+    terms: Terms,
+    scratch: Scratch,
+    total: Floats,
+    high: Floats,
+    low: Floats,
+) -> None:
+    """Add the terms of some rows to `total`, and copy it to `high` and `low` at each of `edges`.
 
-    It takes a batch of rows at a time, so that the products vectorise along the rows, and the sums
-    across the columns. Batches end at fixed rows, so the rounding does not depend on the pieces.
+    `row` is the number of the first of these rows in the whole signal, while `edges` count from
+    that row. The rows are taken in batches, so that the products vectorise along the rows, and the
+    sums across the columns. Batches end at fixed rows of the signal, so the rounding does not
+    depend on where the pieces are cut.
     """
     columns, first, line = total.shape[1], 0, 0
     while first < len(values):
-        size = min(_BATCH - (row + first) % _BATCH, len(values) - first)
+        size = min(_BATCH_ROWS - (row + first) % _BATCH_ROWS, len(values) - first)
         batch, first_line = slice(first, first + size), line
         _fill_terms(values[batch], covariates[batch], weights[batch], terms, scratch)
         for j in range(0, columns, lanes.WIDTH):
@@ -148,7 +188,7 @@ def accumulate(
                 term_high = lanes.load_down(scratch.highs, j, i, columns - 1)
                 term_low = lanes.load_down(scratch.lows, j, i, columns - 1)
                 running = dd.add(running, (term_high, term_low))
-            if (row + first + size) % _BATCH == 0:
+            if (row + first + size) % _BATCH_ROWS == 0:
                 running = dd.exact_sum(running[0], running[1])
             lanes.store(total, 0, j, columns, running[0])
             lanes.store(total, 1, j, columns, running[1])
@@ -159,6 +199,7 @@ def accumulate(
 def _fill_terms(
     values: Floats, covariates: Floats, weights: Floats, terms: Terms, scratch: Scratch
 ) -> None:
+    """Write each row's terms to `scratch`: 1, its entries and their products, times its weight."""
     (origin, factors, products), (highs, lows), size = terms, scratch, len(values)
     for j in range(len(origin)):
         source, k = (values, j) if j < values.shape[1] else (covariates, j - values.shape[1])
@@ -189,13 +230,17 @@ def _fill(line: Floats, size: int, value: float) -> None:
 
 
 @inline
-def is_accurate(scatter: dd.Number, count: dd.Number, squares: dd.Number) -> Any:
-    """Whether rounding a running sum of `squares` moves a scatter by under 1e-6 variances."""
-    return scatter * 2.0**30 > squares * count
+def is_accurate(scatter: dd.Number, count: dd.Number, squares: dd.Number) -> bool | lanes.Lanes:
+    """Whether a scatter that was computed from the high parts alone can be trusted.
+
+    It can if rounding the running sum `squares` changes it by less than 1e-6 times the variance.
+    """
+    return scatter * _MOST_CANCELLATION > squares * count
 
 
 @inline
 def between(high: Floats, low: Floats, start: int, stop: int, column: int) -> dd.Pair:
+    """The sum of a column over the segment between two edges, as a pair of floats."""
     return dd.subtract(
         (high[stop, column], low[stop, column]), (high[start, column], low[start, column])
     )
@@ -207,7 +252,8 @@ def precise_scatter(
 ) -> float:
     """The sum of products in a column, taken about the segment's means, to full precision.
 
-    The column holds channel i times channel j, plus i + 1 times j + 1, and so on for `terms`.
+    The column holds the sum of `terms` products: channel i times channel j, channel i + 1 times
+    channel j + 1, and so on.
     """
     rarely()
     count = between(high, low, start, stop, COUNT)
@@ -218,4 +264,4 @@ def precise_scatter(
         scatter = dd.subtract(scatter, dd.multiply(first, second))
     value = scatter[0] / count[0]
     # Equal samples must cost exactly 0, or a search would chase the rounding errors.
-    return value if abs(value) > 16 * dd.RESOLUTION * abs(high[stop, column]) else 0.0
+    return value if abs(value) > _SCATTER_RESOLUTION * abs(high[stop, column]) else 0.0

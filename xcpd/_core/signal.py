@@ -1,7 +1,7 @@
 """A series as the engine reads it: in pieces, and as often as it needs to.
 
-Every step carries its state from one piece to the next and takes the rows in order. So the
-arithmetic is the same, bit for bit, wherever the pieces are cut and wherever they come from.
+Every stage of processing takes the rows in order, and carries its state from one piece to the next.
+So the arithmetic is the same, bit for bit, wherever the pieces are cut and wherever they come from.
 """
 
 import contextlib
@@ -13,7 +13,7 @@ import numpy as np
 
 from xcpd._core.moments import rescale
 from xcpd._core.spool import Spool, SpoolError
-from xcpd._core.types import Floats, Ints
+from xcpd._core.types import Bools, Floats, Ints
 from xcpd._core.workspace import Workspace
 
 
@@ -29,7 +29,8 @@ class Piece(NamedTuple):
     values: Floats
     """``(rows, channels)``."""
     starts: Ints
-    """For each row, the position in the input of a breakpoint just before it; -1 for none."""
+    """For each row, the position in the input that a breakpoint just before it would have. It is -1
+    where no breakpoint is allowed."""
     positions: Ints
     """Each row's own position in the input."""
     covariates: Floats
@@ -39,14 +40,19 @@ class Piece(NamedTuple):
 
     @classmethod
     def joined(cls, pieces: Iterable["Piece"]) -> "Piece":
+        """Concatenate pieces into a new one, which shares no memory with them."""
         return cls(*map(np.concatenate, zip(*pieces, strict=True)))
 
-    def take(self, rows: Any) -> "Piece":
-        return Piece(*(np.ascontiguousarray(array[rows]) for array in self))
+    def take(self, rows: slice | Ints | Bools) -> "Piece":
+        """The rows that a slice, an array of row numbers or a mask selects."""
+        return Piece._make(np.ascontiguousarray(array[rows]) for array in self)
 
     def edges(self, *, first: bool) -> Ints:
-        """The rows before which a segment may start. The signal's first row always is one."""
-        if self.starts is self.positions:
+        """The rows at which a segment may start.
+
+        Set `first` for the first piece of a signal: its row 0 always starts a segment.
+        """
+        if self.starts is self.positions:  # a breakpoint is allowed before every row
             return np.arange(len(self.starts))
         edges = np.flatnonzero(self.starts >= 0)
         return np.concatenate([[0], edges]) if first and self.starts[0] < 0 else edges
@@ -66,7 +72,9 @@ class FramePenalty:
     """
 
     floor: float
+    """The part of the penalty that does not depend on the data."""
     share: float = 0.0
+    """The multiple of the variance within segments that is added to `floor`."""
     null_gain: float = 0.0
     """A breakpoint in the frames of white noise gains this times a χ²."""
     degrees: int = 1
@@ -96,9 +104,9 @@ class Signal:
     """The number of values in a row."""
     workspace: Workspace = Workspace()
     step: int = 1
-    """Samples of the input for each row."""
+    """How many samples of the input one row stands for."""
     origin: Floats | None = None
-    """For a later part of a stream: the first row of the whole."""
+    """The first row of the whole stream, if this signal is a later part of one."""
     frame_penalty: FramePenalty | None = None
     """Set for the frames of a feature that has its own rule for the default penalty."""
 
@@ -118,7 +126,10 @@ class Signal:
         return replace(self, pieces=lambda: pieces, length=sum(len(p.starts) for p in pieces))
 
     def edited(self, edit: Callable[[Piece, int], Piece], **changes: Any) -> "Signal":
-        """Apply ``edit(piece, its first row)`` whenever the signal is read."""
+        """A signal that passes each piece through ``edit(piece, row)`` whenever it is read.
+
+        `row` is the number of the piece's first row. `changes` are new values for other fields.
+        """
 
         def pieces() -> Iterator[Piece]:
             row = 0
@@ -152,12 +163,14 @@ class Signal:
 
         return self.edited(apply, channels=width, frame_penalty=frame_penalty or self.frame_penalty)
 
-    def selected(self, keep: Callable[[Ints], Any]) -> "Signal":
+    def selected(self, keep: Callable[[Ints], Bools]) -> "Signal":
         """The rows for whose numbers `keep` is true."""
         signal = self.edited(lambda p, row: p.take(keep(row + np.arange(len(p.starts)))))
         return signal.counted()
 
     def cut_only_at(self, rows: Ints) -> "Signal":
+        """The same signal, with breakpoints allowed only before these rows."""
+
         def edit(piece: Piece, row: int) -> Piece:
             inside = rows[(rows >= row) & (rows < row + len(piece.starts))] - row
             starts = np.full(len(piece.starts), -1)
@@ -167,17 +180,17 @@ class Signal:
         return self.edited(edit)
 
     def held(self) -> "Signal":
-        """Computed once and for all, if there is room."""
+        """The same signal, computed once and kept in memory if the workspace allows that."""
         return self.holding(list(self)) if self.workspace.resident else self
 
     def counted(self) -> "Signal":
-        """With its true length, and held if there is room."""
+        """Like `held`, and with `length` counted anew, for a signal whose rows have changed."""
         if self.workspace.resident:
             return self.held()
         return replace(self, length=sum(len(piece.starts) for piece in self))
 
     def kept(self) -> "Signal":
-        """Like `counted`, for rows that are dear to compute: if need be they are kept in a file."""
+        """Like `counted`, for rows that are slow to compute: without room, they go to a file."""
         if not self.workspace.resident:
             with contextlib.suppress(SpoolError):
                 spool = Spool(self, self.workspace.folder)
@@ -185,13 +198,17 @@ class Signal:
         return self.counted()
 
     def head(self) -> Piece:
+        """The first piece."""
         return next(iter(self))
 
     def first_row(self) -> Floats:
         return self.head().values[0].copy()
 
     def scaled(self, factors: Floats, *, shift: bool = True) -> "Signal":
-        """Multiply each channel. Removing its offset first loses no digits."""
+        """Multiply each channel by its factor.
+
+        With `shift` the first row is subtracted beforehand, so that a large offset costs no digits.
+        """
         origin = (self.first_row() if self.origin is None else self.origin) * shift
         return self.mapped(lambda values: rescale(values, origin, factors))
 
@@ -201,13 +218,15 @@ class Signal:
         return pieces[0] if len(pieces) == 1 else Piece.joined(pieces)
 
     def sample(self, stretch: int, stretches: int) -> "Signal":
-        """At most so many evenly spread stretches of consecutive rows, in memory."""
-        period, parts, row = stretch * -(-self.length // (stretch * stretches)), [], 0
+        """A subsample in memory: at most `stretches` evenly spaced runs of `stretch` rows each."""
+        period = stretch * -(-self.length // (stretch * stretches))  # the division rounds up
+        parts, row = [], 0
         if period == stretch:
             return self.holding([self.whole()])
         for piece in self:
             for start in range(-(row % period), len(piece.starts), period):
-                if start + stretch > 0:  # a copy, which does not keep the piece alive
+                if start + stretch > 0:
+                    # `joined` copies the rows. A view would keep the whole piece in memory.
                     parts.append(Piece.joined([piece.take(slice(max(0, start), start + stretch))]))
             row += len(piece.starts)
         return self.holding([Piece.joined(parts)])

@@ -5,17 +5,20 @@ Only `kernel` is required. The other methods let a table that has them be search
 
 import functools
 from collections.abc import Callable
-from typing import Any, Protocol, TypeVar, cast
+from typing import Protocol, TypeVar, cast
+
+from numba import types
 
 from xcpd._core.failure import finite
 from xcpd._core.jit import inline, named_apart, specialised
+from xcpd._core.lanes import Lanes
 
-F = TypeVar("F", bound=Callable[..., Any])
+F = TypeVar("F", bound=Callable[..., object])
 
 
 MOST_TABLE_CLASSES = 32
-"""How many table classes around users' functions are kept, each with its compiled searches. It is a
-round number, more than a program is likely to use in turn."""
+"""Each function that a user supplies gets a table class of its own, with its own compiled searches.
+This is how many are cached: a round number, more than a program is likely to use in turn."""
 
 
 class Table(Protocol):
@@ -43,11 +46,11 @@ def checked_table(table: Table) -> Table:
         return table
     if not (isinstance(table, tuple) and hasattr(table, "_fields") and hasattr(table, "kernel")):
         raise TypeError(f"a cost's table must be a named tuple with a method kernel, not {table!r}")
-    return _checked_class(cast(type, type(table)))(*table)
+    return _class_with_finite_check(cast(type, type(table)))(*table)
 
 
 @functools.lru_cache(maxsize=MOST_TABLE_CLASSES)
-def _checked_class(table_class: type[Table]) -> Callable[..., Table]:
+def _class_with_finite_check(table_class: type[Table]) -> Callable[..., Table]:
     unchecked = inline(table_class.kernel)
 
     class CheckedTable(table_class):  # type: ignore[valid-type, misc]
@@ -57,14 +60,18 @@ def _checked_class(table_class: type[Table]) -> Callable[..., Table]:
     return named_apart(CheckedTable)
 
 
-def _dispatched(method: str) -> Callable[[F], F]:
-    """Make a function the fallback for this method: a call uses the table's own, if it has one."""
+def _default_for_method(method: str) -> Callable[[F], F]:
+    """Decorate the default for a method of tables.
+
+    A call of the decorated function runs the table's own `method` if it has one, and the function's
+    body otherwise. Compiled code makes that choice once, from the type of the table.
+    """
 
     def register(fallback: F) -> F:
-        def call(table: Any, start: int, stop: int) -> Any:
+        def call(table: Table, start: int, stop: int) -> object:
             return getattr(type(table), method, fallback)(table, start, stop)
 
-        def choose(table: Any, start: Any, stop: Any) -> Any:
+        def choose(table: types.BaseNamedTuple, start: types.Integer, stop: types.Integer) -> F:
             return getattr(table.instance_class, method, fallback)
 
         return cast(F, specialised(choose)(functools.wraps(fallback)(call)))
@@ -72,50 +79,54 @@ def _dispatched(method: str) -> Callable[[F], F]:
     return register
 
 
-@_dispatched("kernel")
+@_default_for_method("kernel")
 def segment_cost(table: Table, start: int, stop: int) -> float:
+    """The cost of the segment between two edges. Every table has its own method for this."""
     raise NotImplementedError
 
 
-@_dispatched("growth")
+@_default_for_method("growth")
 def least_growth(table: Table, start: int, stop: int) -> float:
-    """The least by which a segment's cost rises when its end moves from `start` to `stop`."""
+    """A lower bound on the rise in a segment's cost when its end moves from `start` to `stop`."""
     return segment_cost(table, start, stop)
 
 
-@_dispatched("focus")
+@_default_for_method("focus")
 def focus(table: Table, start: int, stop: int) -> None:
     """Tell a table that keeps a moving window that the next segments lie within these edges."""
 
 
-# A table may evaluate a segment for a block of consecutive ends at once. It then has all three of
+# A table may evaluate several segments at once, one in each lane of a SIMD vector. They share their
+# start, and end at consecutive edges, which are called a block. Such a table must have all three of
 # the methods below, no `growth`, and no negative cost. For any other table a block is one edge.
 
 
-@_dispatched("block_stop")
+@_default_for_method("block_stop")
 def block_stop(table: Table, start: int, stop: int) -> int:
     """The edge after the longest block that begins at `start` and ends before `stop`."""
     return start + 1
 
 
-@_dispatched("open_block")
+@_default_for_method("open_block")
 def open_block(table: Table, first: int, last: int) -> None:
     """Tell a table that the next segments end at each of the edges from `first` to `last`."""
 
 
-@_dispatched("block_kernel")
-def block_costs(table: Table, start: int, last: int) -> Any:
-    """The cost from `start` to each edge of the open block, whose last fills any spare lanes."""
+@_default_for_method("block_kernel")
+def block_costs(table: Table, start: int, last: int) -> float | Lanes:
+    """The cost from `start` to each edge of the open block. Spare lanes repeat the `last` edge."""
     return segment_cost(table, start, last)
 
 
-def _growth_in_block(table: Any, start: Any, last: Any) -> Any:
+def _choose_block_growth(
+    table: types.BaseNamedTuple, start: types.Integer, last: types.Integer
+) -> Callable[[Table, int, int], float | Lanes]:
     if hasattr(table.instance_class, "block_kernel"):
         return lambda table, start, last: block_costs(table, start, last)
     return lambda table, start, last: least_growth(table, start, last)
 
 
-@specialised(_growth_in_block)
-def block_growth(table: Table, start: int, last: int) -> Any:
+@specialised(_choose_block_growth)
+def block_growth(table: Table, start: int, last: int) -> float | Lanes:
     """`least_growth` from `start` to each edge of the open block."""
     return (block_costs if hasattr(table, "block_kernel") else least_growth)(table, start, last)
