@@ -4,12 +4,13 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from xcpd._core.errors import SeriesError
 from xcpd._core.failure import finite
+from xcpd._core.floats import TINY
 from xcpd._core.jit import compile_function, inline, named_apart
 from xcpd._core.running_sums import COUNT, SUMS, between
 from xcpd._core.signal import Signal
@@ -19,9 +20,21 @@ from xcpd._core.traits import Traits
 from xcpd._core.types import Floats
 from xcpd.costs._base import Cost, restricted
 
+_TRIAL_MEAN = 0.5
+"""A user's loss is first called on this, to compile it. It is valid as a rate or a probability."""
 
-def _kernel_of(loss: Callable[[float], float]) -> Callable[[Any, int, int], float]:
-    def kernel(table: Any, start: int, stop: int) -> float:
+
+class _ChannelSums(NamedTuple):
+    """The running count, and the running sum of each channel, as `Sums.table` receives them."""
+
+    high: Floats
+    low: Floats
+
+
+def _kernel_for_loss(loss: Callable[[float], float]) -> Callable[[_ChannelSums, int, int], float]:
+    """Make a table's `kernel`: the count times ``loss(mean)``, summed over the channels."""
+
+    def kernel(table: _ChannelSums, start: int, stop: int) -> float:
         count = between(table.high, table.low, start, stop, COUNT)[0]
         total = 0.0
         for column in range(SUMS, table.high.shape[1]):
@@ -32,35 +45,30 @@ def _kernel_of(loss: Callable[[float], float]) -> Callable[[Any, int, int], floa
 
 
 @inline
-def _poisson(mean: float) -> float:
+def _poisson_loss(mean: float) -> float:
     return -mean * math.log(mean) if mean > 0 else 0.0
 
 
 @inline
-def _exponential(mean: float) -> float:
-    return math.log(max(mean, 1e-300)) + 1
+def _exponential_loss(mean: float) -> float:
+    return math.log(max(mean, TINY)) + 1
 
 
 @inline
-def entropy(mean: float) -> float:
-    return _poisson(mean) + _poisson(1 - mean)
+def _bernoulli_loss(mean: float) -> float:
+    return _poisson_loss(mean) + _poisson_loss(1 - mean)
 
 
-class _Sums(NamedTuple):
-    high: Floats
-    low: Floats
+class PoissonTable(_ChannelSums):
+    kernel = _kernel_for_loss(_poisson_loss)
 
 
-class PoissonTable(_Sums):
-    kernel = _kernel_of(_poisson)
+class ExponentialTable(_ChannelSums):
+    kernel = _kernel_for_loss(_exponential_loss)
 
 
-class ExponentialTable(_Sums):
-    kernel = _kernel_of(_exponential)
-
-
-class BernoulliTable(_Sums):
-    kernel = _kernel_of(entropy)
+class BernoulliTable(_ChannelSums):
+    kernel = _kernel_for_loss(_bernoulli_loss)
 
 
 @dataclass(frozen=True)
@@ -152,9 +160,9 @@ class Family(MeanLikelihood):
     Parameters
     ----------
     loss : callable
-        From the mean of the statistic over a segment to the least negative log-likelihood for each
-        sample, less any term that is the same for all partitions. Such a function is concave, on
-        which the search relies. Numba compiles it.
+        ``loss(mean)`` takes the mean of the statistic over a segment, and returns the minimised
+        negative log-likelihood per sample. It may omit terms that are the same for all partitions.
+        Such a function is always concave, and the search relies on that. Numba compiles it.
     statistic : callable, optional
         The sufficient statistic, applied elementwise to an array. By default the value itself.
 
@@ -172,7 +180,7 @@ class Family(MeanLikelihood):
     statistic: Callable[[Floats], Floats] | None = None
 
     def __post_init__(self) -> None:
-        if not (callable(self.loss) and callable(self.statistic or abs)):
+        if not callable(self.loss) or (self.statistic and not callable(self.statistic)):
             raise TypeError("loss and statistic must be functions")
 
     def transform(self, signal: Signal) -> Signal:
@@ -193,12 +201,12 @@ class Family(MeanLikelihood):
 
 
 def _family_table(loss: Callable[[float], float], high: Floats, low: Floats) -> Table:
-    return _family_class(loss)(high, low)
+    return _family_table_class(loss)(high, low)
 
 
 @functools.lru_cache(maxsize=MOST_TABLE_CLASSES)
-def _family_class(loss: Callable[[float], float]) -> Any:
-    class FamilyTable(_Sums):
-        kernel = _kernel_of(compile_function(loss, "the family's loss", 0.5))
+def _family_table_class(loss: Callable[[float], float]) -> Callable[[Floats, Floats], Table]:
+    class FamilyTable(_ChannelSums):
+        kernel = _kernel_for_loss(compile_function(loss, "the family's loss", _TRIAL_MEAN))
 
     return named_apart(FamilyTable)

@@ -1,4 +1,9 @@
-"""Changes in the scale or the shape of positive values."""
+"""Changes in the scale or the shape of positive values.
+
+The gamma likelihood depends on a segment through the mean of its logarithms, and through
+``log(mean) - mean(log)``. The latter is the logarithm of the ratio of the arithmetic to the
+geometric mean, and is called `log_ratio` here.
+"""
 
 import functools
 import math
@@ -8,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xcpd._core import arguments
+from xcpd._core.floats import TINY
 from xcpd._core.jit import subroutine
 from xcpd._core.method import set_fields
 from xcpd._core.running_sums import COUNT, SUMS, between
@@ -16,15 +22,30 @@ from xcpd._core.sums import Sums
 from xcpd._core.traits import Traits
 from xcpd._core.types import Floats
 from xcpd.costs._base import Cost, restricted
-from xcpd.costs._gaussian import Ridges
+from xcpd.costs._gaussian import RidgeGauge
+
+# Both asymptotic series below are used from a round number on, where their first omitted term is
+# negligible: 1 / (1260·k⁵), or 8e-14, for log Γ, and 1 / (252·x⁶), or 4e-9, for digamma.
+_STIRLING_FROM = 100
+_DIGAMMA_SERIES_FROM = 10
+_NEWTON_STEPS = 2
+"""The first guess is within 1.5% of the shape, and each step about doubles the correct digits."""
+_RIDGE_RANGE = 1e-10, 1
+"""Round limits. The lower keeps the shape, which is near ``1 / (2·log_ratio)``, below 5e9."""
+_PRUNING_LAG = 8
+"""A fitted shape lets a few samples fit too well to give a useful bound. This is four times the
+`min_size`, as for the Gaussian costs."""
 
 
 class GammaTable(NamedTuple):
+    """Running sums of each channel, and then of each channel's logarithm."""
+
     high: Floats
     low: Floats
     ridges: Floats
+    """What is added to each channel's `log_ratio`, so that equal values have a finite cost."""
     shape: float
-    """0 if it is fitted."""
+    """The known shape, or 0 if each segment has its own."""
 
     def kernel(self, start: int, stop: int) -> float:
         high, low, ridges, shape = self
@@ -33,31 +54,40 @@ class GammaTable(NamedTuple):
         for j in range(len(ridges)):
             mean = between(high, low, start, stop, SUMS + j)[0] / count
             mean_log = between(high, low, start, stop, SUMS + len(ridges) + j)[0] / count
-            spread = max(math.log(max(mean, 1e-300)) - mean_log, 0.0) + ridges[j]
-            total += mean_log + _loss(shape or _best_shape(spread), spread)
+            log_ratio = max(math.log(max(mean, TINY)) - mean_log, 0.0) + ridges[j]
+            total += mean_log + _loss_per_sample(
+                shape or _maximum_likelihood_shape(log_ratio), log_ratio
+            )
         return count * total
 
 
 @subroutine
-def _loss(shape: float, spread: float) -> float:
-    if shape < 100:
-        return shape * (spread + 1 - math.log(shape)) + math.lgamma(shape)
-    stirling = 1 / (12 * shape) - 1 / (360 * shape**3)  # the plain form would cancel
-    return shape * spread + math.log(2 * math.pi / shape) / 2 + stirling
+def _loss_per_sample(shape: float, log_ratio: float) -> float:
+    """The negative log-likelihood per sample at the best scale, less the mean logarithm."""
+    if shape < _STIRLING_FROM:
+        return shape * (log_ratio + 1 - math.log(shape)) + math.lgamma(shape)
+    # For a large shape the terms above nearly cancel. Stirling's series for log Γ lets them cancel
+    # exactly, and these are its first two corrections.
+    stirling = 1 / (12 * shape) - 1 / (360 * shape**3)
+    return shape * log_ratio + math.log(2 * math.pi / shape) / 2 + stirling
 
 
 @subroutine
-def _best_shape(spread: float) -> float:
-    """Solve ``log(k) - digamma(k) = spread``: a closed approximation, then Newton on 1 / k."""
-    shape = (3 - spread + math.sqrt((spread - 3) ** 2 + 24 * spread)) / (12 * spread)
-    for _ in range(2):
+def _maximum_likelihood_shape(log_ratio: float) -> float:
+    """Solve ``log(k) - digamma(k) = log_ratio`` for the shape k, by Newton's method on 1 / k."""
+    # The first guess replaces the left side by (3k + 1) / (k·(6k + 1)), which leaves a quadratic.
+    shape = (3 - log_ratio + math.sqrt((log_ratio - 3) ** 2 + 24 * log_ratio)) / (12 * log_ratio)
+    for _ in range(_NEWTON_STEPS):
+        # `value` is the left side, and `slope` its derivative. The recurrence
+        # digamma(x) = digamma(x + 1) - 1 / x raises the argument until this series is accurate:
+        # digamma(x) ≈ log(x) - 1 / (2x) - 1 / (12x²) + 1 / (120x⁴).
         value = slope = 0.0
         x = shape
-        while x < 10:  # the recurrence of digamma, up to where its series is accurate
+        while x < _DIGAMMA_SERIES_FROM:
             value, slope, x = value + 1 / x, slope - 1 / x**2, x + 1
         value += math.log(shape / x) + 1 / (2 * x) + 1 / (12 * x**2) - 1 / (120 * x**4)
         slope += 1 / shape - 1 / x - 1 / (2 * x**2) - 1 / (6 * x**3)
-        shape = 1 / (1 / shape + (value - spread) / (shape**2 * slope))
+        shape = 1 / (1 / shape + (value - log_ratio) / (shape**2 * slope))
     return shape
 
 
@@ -68,7 +98,7 @@ class Gamma(Cost):
     Parameters
     ----------
     shape : float, optional
-        If it is known. By default each segment has its own.
+        The shape, if it is known. By default it is fitted to each segment.
 
     Examples
     --------
@@ -90,7 +120,7 @@ class Gamma(Cost):
             parameters=2 * channels if fits_shape else channels,
             min_size=2 if fits_shape else 1,
             prunable=True,
-            pruning_lag=8 if fits_shape else 1,
+            pruning_lag=_PRUNING_LAG if fits_shape else 1,
             null_gain=0.5,
             outlier_sensitive=True,
             takes_weights=True,
@@ -108,7 +138,7 @@ class Gamma(Cost):
     def sums(self, signal: Signal) -> Sums:
         ridges = np.zeros(signal.channels)
         if self.shape is None:
-            # The spread is about half the variance of the logarithms, so it gets half their ridge.
+            # `log_ratio` is about half the variance of the logarithms, so it gets half their ridge.
             logarithms = signal.edited(lambda piece, _: piece._replace(values=piece.covariates))
-            ridges = np.clip(Ridges.of(logarithms) ** -2 / 2, 1e-10, 1)
+            ridges = np.clip(RidgeGauge.factors_of(logarithms) ** -2 / 2, *_RIDGE_RANGE)
         return Sums(table=functools.partial(GammaTable, ridges=ridges, shape=self.shape or 0.0))

@@ -1,7 +1,8 @@
 """What the costs with a variance share: the ridge that keeps their logarithm finite.
 
-The ridge is added to each variance, never used as a clamp, so that cutting a segment still
-cannot raise its cost. Samples are divided by its root, which makes it 1 in every kernel.
+The ridge is a small variance that is added to each segment's own. Clamping the variance from below
+would keep the logarithm finite too, but cutting a segment could then raise its cost, which rules
+out pruning. The samples are divided by the square root of the ridge, so in every kernel it is 1.
 """
 
 import functools
@@ -11,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xcpd._core import arguments
+from xcpd._core.floats import FEW_ROUNDINGS, TINY
 from xcpd._core.jit import kernel
 from xcpd._core.method import set_fields
 from xcpd._core.running_sums import SUMS
@@ -21,13 +23,24 @@ from xcpd._core.traits import Traits
 from xcpd._core.types import Floats, Ints
 from xcpd.costs._base import Cost
 
-# The default ridge comes from a channel's first levels, not from the whole, so that data which
-# arrive in pieces can have the same answer.
-_LEVELS = 256
+_RUNS = 256
+"""The default ridge comes from a channel's first runs of equal values, not from the whole series,
+so that a stream can give the same answer. This round number of them gives a steady median."""
+_DIFFERENCE_TO_RIDGE = 1000
+"""The median absolute first difference, over the square root of the ridge. It is a round number,
+large enough for the ridge to be negligible beside the variance of the noise."""
+_LEAST_SHARE_OF_SINGLE_RUNS = 0.25
+"""Rounded noise often changes after a single sample, while a signal of clean steps does not. This
+round share of runs of length 1 tells them apart."""
+_PRUNING_LAG_PER_MIN_SIZE = 4
+"""The variance of a few samples can be far too small, so their cost gives a very loose bound. This
+round multiple of `min_size` affects the time of a search, but not its optimum."""
 
 
 @dataclass(frozen=True)
 class GaussianCost(Cost):
+    """The base of the costs that fit a Gaussian with its own variance to each segment."""
+
     ridge: float | None = None
 
     def __post_init__(self) -> None:
@@ -41,14 +54,14 @@ class GaussianCost(Cost):
             shift_invariant=True,
             prunable=True,
             non_negative=True,
-            pruning_lag=4 * min_size,
+            pruning_lag=_PRUNING_LAG_PER_MIN_SIZE * min_size,
             null_gain=1.0,
             tail=min_size / 2,
             outlier_sensitive=True,
             takes_weights=True,
             takes_any_channels=True,
             running_sums=parameters,
-            gauge=functools.partial(Ridges, channels) if self.ridge is None else None,
+            gauge=functools.partial(RidgeGauge, channels) if self.ridge is None else None,
         )
 
     def _gaussian_sums(
@@ -59,65 +72,82 @@ class GaussianCost(Cost):
     ) -> Sums:
         """The sums of each channel, and of the products of these pairs of channels."""
         d = signal.channels
-        factors = Ridges.of(signal) if self.ridge is None else np.full(d, self.ridge**-0.5)
+        factors = (
+            RidgeGauge.factors_of(signal) if self.ridge is None else np.full(d, self.ridge**-0.5)
+        )
         return Sums(
             table=table,
             centred=True,
             factors=factors,
             products=np.array([(i, j, SUMS + d + k) for k, (i, j) in enumerate(pairs)], np.int64),
+            # The table omits the 1 in each channel's log(variance) + 1, and log(ridge).
             constant_per_row=d - 2 * float(np.log(factors).sum()),
         )
 
 
-class Ridges:
+class RidgeGauge:
+    """The `Gauge` that finds each channel's default ridge. A factor is ``1 / sqrt(ridge)``."""
+
     def __init__(self, channels: int) -> None:
-        self._levels = np.empty((channels, _LEVELS))
-        self._lengths = np.zeros((channels, _LEVELS), np.int64)
-        self._counts = np.zeros(channels, np.int64)
+        self._run_values = np.empty((channels, _RUNS))
+        self._run_lengths = np.zeros((channels, _RUNS), np.int64)
+        self._run_counts = np.zeros(channels, np.int64)
 
     @classmethod
-    def of(cls, signal: Signal) -> Floats:
-        ridges = cls(signal.channels)
+    def factors_of(cls, signal: Signal) -> Floats:
+        """The factors for a signal, of which no more is read than they need."""
+        gauge = cls(signal.channels)
         for piece in signal:
-            ridges.add(piece.values)
-            if ridges._counts.min() == _LEVELS:
+            gauge.add(piece.values)
+            if gauge._run_counts.min() == _RUNS:
                 break
-        return ridges.factors()
+        return gauge.factors()
 
     def add(self, values: Floats) -> None:
-        _collect_levels(values, self._levels, self._lengths, self._counts)
+        _collect_runs(values, self._run_values, self._run_lengths, self._run_counts)
 
     def is_settled(self) -> bool:
-        # A channel that has not moved yet costs 0 whatever its ridge turns out to be.
-        return bool(((self._counts == 1) | (self._counts == _LEVELS)).all())
+        # A channel that is constant so far costs 0, whatever its ridge turns out to be.
+        return bool(((self._run_counts == 1) | (self._run_counts == _RUNS)).all())
 
     def factors(self) -> Floats:
-        channels = zip(self._levels, self._lengths, self._counts, strict=True)
+        channels = zip(self._run_values, self._run_lengths, self._run_counts, strict=True)
+        # The last run may not have ended, so its length is left out.
         return 1 / np.array(
-            [_root(levels[:n], lengths[: n - 1]) for levels, lengths, n in channels]
+            [_ridge_deviation(values[:n], lengths[: n - 1]) for values, lengths, n in channels]
         )
 
 
-def _root(levels: Floats, lengths: Ints) -> float:
-    """A thousandth of the usual move; on rounded noise, at least half the rounding step."""
-    if len(levels) == 1:
+def _ridge_deviation(run_values: Floats, run_lengths: Ints) -> float:
+    """The square root of a channel's default ridge.
+
+    It is a thousandth of the median absolute first difference, and no less than the rounding error
+    of the values. For noise that was rounded to a grid it is at least half the grid's step, since
+    a few equal samples are then no sign of a small variance.
+    """
+    if len(run_values) == 1:
         return 1.0
-    moves = np.abs(np.diff(levels))
-    root = max(np.median(moves) / 1000, np.median(np.abs(levels)) * 2.0**-50, 1e-300)
-    distinct = np.unique(levels)
-    if len(distinct) < len(levels) and 4 * np.count_nonzero(lengths == 1) >= len(lengths):
-        root = max(root, np.diff(distinct).min() / 2)
-    return float(root)
+    deviation = max(
+        np.median(np.abs(np.diff(run_values))) / _DIFFERENCE_TO_RIDGE,
+        np.median(np.abs(run_values)) * FEW_ROUNDINGS,
+        TINY,
+    )
+    distinct = np.unique(run_values)
+    values_recur = len(distinct) < len(run_values)
+    single_runs = np.count_nonzero(run_lengths == 1)
+    if values_recur and single_runs >= _LEAST_SHARE_OF_SINGLE_RUNS * len(run_lengths):
+        deviation = max(deviation, np.diff(distinct).min() / 2)
+    return float(deviation)
 
 
 @kernel
-def _collect_levels(values: Floats, levels: Floats, lengths: Ints, counts: Ints) -> None:
-    """Record the successive values of each channel, and for how many samples each is held."""
-    for j in range(len(counts)):
+def _collect_runs(values: Floats, run_values: Floats, run_lengths: Ints, run_counts: Ints) -> None:
+    """Extend the run-length encoding of each channel, until it has `_RUNS` runs."""
+    for j in range(len(run_counts)):
         for i in range(len(values)):
-            if counts[j] == _LEVELS:
+            if run_counts[j] == _RUNS:
                 break
-            if counts[j] == 0 or values[i, j] != levels[j, counts[j] - 1]:
-                levels[j, counts[j]] = values[i, j]
-                counts[j] += 1
-            lengths[j, counts[j] - 1] += 1
+            if run_counts[j] == 0 or values[i, j] != run_values[j, run_counts[j] - 1]:
+                run_values[j, run_counts[j]] = values[i, j]
+                run_counts[j] += 1
+            run_lengths[j, run_counts[j] - 1] += 1

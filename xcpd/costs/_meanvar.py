@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from xcpd._core.floats import LARGEST_PRODUCT
 from xcpd._core.running_sums import COUNT, SUMS, is_accurate, precise_scatter
 from xcpd._core.signal import Signal
 from xcpd._core.sums import Sums
@@ -13,6 +14,8 @@ from xcpd.costs._gaussian import GaussianCost
 
 
 class MeanVarTable(NamedTuple):
+    """Running sums of each channel and then of its square, in units in which the ridge is 1."""
+
     high: Floats
     low: Floats
 
@@ -21,7 +24,8 @@ class MeanVarTable(NamedTuple):
         channels = (high.shape[1] - SUMS) // 2
         count = high[stop, COUNT] - high[start, COUNT]
         inverse = 1.0 / count
-        product, logarithm = 1.0, 0.0  # one logarithm serves as many channels as will fit
+        # Logarithms are slow, so the variances are multiplied, and share one.
+        product, logarithm = 1.0, 0.0
         for j in range(channels):
             squares = SUMS + channels + j
             total = high[stop, SUMS + j] - high[start, SUMS + j]
@@ -29,7 +33,7 @@ class MeanVarTable(NamedTuple):
             if not is_accurate(scatter + count, count, high[stop, squares]):
                 scatter = precise_scatter(high, self.low, start, stop, squares, j, j, 1)
             product *= 1.0 + max(scatter, 0.0) * inverse
-            if product > 1e200:
+            if product > LARGEST_PRODUCT:
                 product, logarithm = 1.0, logarithm + math.log(product)
         return count * (logarithm + math.log(product))
 
@@ -42,8 +46,8 @@ class MeanVar(GaussianCost):
     ----------
     ridge : float, optional
         A variance added to every channel's, in the data's units squared. By default each channel
-        has its own: the square of a thousandth of its usual move between samples, or of half its
-        rounding step.
+        has its own: the square of a thousandth of its median absolute first difference, or for
+        rounded noise, of half the rounding step.
 
     Examples
     --------

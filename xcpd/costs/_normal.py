@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xcpd._core.floats import LARGEST_PRODUCT
 from xcpd._core.jit import inline, natural, rarely, subroutine, width_of
 from xcpd._core.running_sums import COUNT, SUMS, is_accurate, precise_scatter
 from xcpd._core.signal import Signal
@@ -17,10 +18,14 @@ from xcpd.costs._gaussian import GaussianCost
 
 
 class NormalTable(NamedTuple):
+    """Running sums of each channel and of each product of two, in units in which the ridge is 1."""
+
     high: Floats
     low: Floats
-    matrix: Floats  # scratch
+    matrix: Floats
+    """Scratch for one segment's covariance matrix."""
     width: tuple[int, ...]
+    """From `width_of`: its length is the number of channels, or 0 if there are many."""
 
     def kernel(self, start: int, stop: int) -> float:
         high, matrix, start, stop = self.high, self.matrix, natural(start), natural(stop)
@@ -28,24 +33,27 @@ class NormalTable(NamedTuple):
         count = high[stop, COUNT] - high[start, COUNT]
         inverse = 1.0 / count
         column = SUMS + size
-        largest = 0.0
+        largest_squares = 0.0
         for i in range(size):
             mean = (high[stop, SUMS + i] - high[start, SUMS + i]) * inverse
             for j in range(i + 1):
                 total = high[stop, SUMS + j] - high[start, SUMS + j]
                 matrix[i, j] = (high[stop, column] - high[start, column] - mean * total) * inverse
                 column += 1
-            largest = max(largest, high[stop, column - 1])
-        logarithm, least = _log_determinant(matrix, size)
-        if not is_accurate(least, 1.0, largest):
+            largest_squares = max(largest_squares, high[stop, column - 1])
+        logarithm, least_pivot = _log_determinant(matrix, size)
+        if not is_accurate(least_pivot, 1.0, largest_squares):
             logarithm = _precise_log_determinant(self, start, stop, inverse)
         return count * logarithm
 
 
 @inline
 def _log_determinant(matrix: Floats, size: int) -> tuple[float, float]:
-    """Of the lower triangle plus the identity, by LDLᵀ in place; and the least pivot."""
-    product, logarithm, least = 1.0, 0.0, math.inf
+    """Return ``log det(matrix + I)``, and the least pivot of its LDLᵀ factorisation.
+
+    The symmetric matrix is read from its lower triangle, and is overwritten.
+    """
+    product, logarithm, least_pivot = 1.0, 0.0, math.inf
     for i in range(size):
         pivot = matrix[i, i] + 1.0
         for j in range(i):
@@ -54,17 +62,18 @@ def _log_determinant(matrix: Floats, size: int) -> tuple[float, float]:
                 entry -= matrix[i, k] * matrix[k, j]
             matrix[i, j], matrix[j, i] = entry, entry * matrix[j, j]
             pivot -= entry * matrix[j, i]
-        pivot = max(pivot, 1.0)  # as it is, but for rounding
+        pivot = max(pivot, 1.0)  # with I added, only rounding can take a pivot below 1
         matrix[i, i] = 1.0 / pivot
-        least = min(least, pivot)
+        least_pivot = min(least_pivot, pivot)
         product *= pivot
-        if product > 1e200:
+        if product > LARGEST_PRODUCT:
             product, logarithm = 1.0, logarithm + math.log(product)
-    return logarithm + math.log(product), least
+    return logarithm + math.log(product), least_pivot
 
 
 @subroutine
 def _precise_log_determinant(table: NormalTable, start: int, stop: int, inverse: float) -> float:
+    """The log determinant from both parts of the sums. `inverse` is 1 over the segment's count."""
     rarely()
     high, low, matrix, _ = table
     column = SUMS + len(matrix)
