@@ -17,7 +17,8 @@ from xcpd.costs._regression import Regression
 class AR(Regression):
     """The sum of squared errors in predicting each channel from its own last values.
 
-    The lags reach back across a breakpoint. The first `order` samples have none, and cost nothing.
+    The first samples of a segment are predicted from the last ones of the segment before. The first
+    `order` samples of the series have too few predecessors, and cost nothing.
 
     Parameters
     ----------
@@ -52,6 +53,8 @@ class AR(Regression):
         return range(channel * self.order, (channel + 1) * self.order)
 
     def transform(self, signal: Signal) -> Signal:
+        """Give each row the `order` previous values of every channel as its covariates."""
+
         def pieces() -> Iterator[Piece]:
             past = np.empty((0, signal.channels))
             for piece in signal:

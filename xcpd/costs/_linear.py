@@ -8,17 +8,19 @@ from typing import Self
 import numpy as np
 
 from xcpd._core.arguments import as_names, nearest
+from xcpd._core.floats import TINY
 from xcpd._core.method import set_fields
 from xcpd._core.signal import Piece, Signal
 from xcpd._core.traits import Traits
 from xcpd._core.types import Floats, Ints
 from xcpd.costs._base import Cost
-from xcpd.costs._regression import Regression
+from xcpd.costs._regression import COLLINEARITY_TOLERANCE, Regression
 
 
-def _numbers(
+def _channel_numbers(
     wanted: tuple[Hashable, ...], names: Sequence[tuple[Hashable, ...]]
 ) -> tuple[int, ...]:
+    """Turn names and numbers of channels into numbers from 0, given the `names` of each channel."""
     numbers: list[int] = []
     for name in wanted:
         if isinstance(name, int) and -len(names) <= name < len(names):
@@ -26,9 +28,9 @@ def _numbers(
         elif matches := [j for j, aliases in enumerate(names) if name in aliases]:
             numbers += matches
         else:
-            known = dict.fromkeys([*(a for aliases in names for a in aliases), *range(len(names))])
+            valid = dict.fromkeys([*(a for aliases in names for a in aliases), *range(len(names))])
             raise ValueError(
-                f"there is no channel {name!r} to be a covariate: {nearest(name, known)}"
+                f"there is no channel {name!r} to be a covariate: {nearest(name, valid)}"
             )
     return tuple(dict.fromkeys(numbers))
 
@@ -49,19 +51,21 @@ class WithCovariates(Cost):
         return self.intercept
 
     def _own_covariates(self) -> tuple[Hashable, ...]:
-        """Those with a coefficient in each segment, as `Traits.covariates` lists them."""
+        """The covariates whose coefficients differ by segment, as in `Traits.covariates`."""
         return (...,) if self.covariates is None else as_names(self.covariates)
 
     def bind(self, names: Sequence[tuple[Hashable, ...]]) -> Self:
-        return self._bind_beside(names, ())
+        return self._bind_own_covariates(names, ())
 
-    def _bind_beside(self, names: Sequence[tuple[Hashable, ...]], taken: tuple[int, ...]) -> Self:
-        """The channels that are `taken` have another role."""
+    def _bind_own_covariates(
+        self, names: Sequence[tuple[Hashable, ...]], shared: tuple[int, ...]
+    ) -> Self:
+        """Turn `covariates` into channel numbers, none of which may be among the `shared` ones."""
         if self.covariates is None:
-            numbers = tuple(j for j in range(len(names)) if j not in taken)[1:]
+            numbers = tuple(j for j in range(len(names)) if j not in shared)[1:]
         else:
-            numbers = _numbers(as_names(self.covariates), names)
-        if len({*numbers, *taken}) == len(names) or set(numbers) & set(taken):
+            numbers = _channel_numbers(as_names(self.covariates), names)
+        if len({*numbers, *shared}) == len(names) or set(numbers) & set(shared):
             raise ValueError(
                 f"the cost {self.name!r} needs a channel that is not a covariate, and each "
                 "covariate once"
@@ -113,8 +117,8 @@ class Linear(WithCovariates, Regression):
         )
 
     def bind(self, names: Sequence[tuple[Hashable, ...]]) -> Self:
-        shared = _numbers(as_names(self.shared), names)
-        return replace(self._bind_beside(names, shared), shared=shared)
+        shared = _channel_numbers(as_names(self.shared), names)
+        return replace(self._bind_own_covariates(names, shared), shared=shared)
 
     def separated(self, signal: Signal, breakpoints: Ints | None) -> tuple[Cost, Signal]:
         own = self._own_covariates()
@@ -133,18 +137,25 @@ class Linear(WithCovariates, Regression):
 
 
 def _shared_coefficients(piece: Piece, own: int, intercept: bool, rows: Ints) -> Floats:
-    """Regress what each segment's own covariates leave of the response on what they leave of the
-    shared ones."""
-    roots = np.sqrt(piece.weights.prod(axis=1, keepdims=True))
+    """The least-squares coefficients of the shared covariates, given breakpoints at `rows`.
+
+    The first `own` covariates have coefficients for each segment. They are regressed out of both
+    the responses and the shared covariates, segment by segment. Regressing the one set of residuals
+    on the other then gives the answer (the Frisch-Waugh-Lovell theorem). The regressors are scaled
+    to unit norm, so that their units do not decide which of them count as collinear.
+    """
+    root_weights = np.sqrt(piece.weights.prod(axis=1, keepdims=True))
     regressors = (
-        np.column_stack([piece.covariates[:, :own], np.ones((len(roots), int(intercept)))]) * roots
+        np.column_stack([piece.covariates[:, :own], np.ones((len(root_weights), int(intercept)))])
+        * root_weights
     )
-    left = np.column_stack([piece.covariates[:, own:], piece.values]) * roots
-    scales = np.linalg.norm(left, axis=0) + 1e-300
-    for start, stop in itertools.pairwise([0, *rows, len(left)]):
-        inputs = regressors[start:stop] / (np.linalg.norm(regressors[start:stop], axis=0) + 1e-300)
-        left[start:stop] -= inputs @ np.linalg.lstsq(inputs, left[start:stop])[0]
+    residuals = np.column_stack([piece.covariates[:, own:], piece.values]) * root_weights
+    scales = np.linalg.norm(residuals, axis=0) + TINY
+    for start, stop in itertools.pairwise([0, *rows, len(residuals)]):
+        inputs = regressors[start:stop] / (np.linalg.norm(regressors[start:stop], axis=0) + TINY)
+        residuals[start:stop] -= inputs @ np.linalg.lstsq(inputs, residuals[start:stop])[0]
     shared = piece.covariates.shape[1] - own
-    inputs = left[:, :shared] / scales[:shared]
-    inputs[:, np.linalg.norm(inputs, axis=0) < 1e-12] = 0  # the segments' own explain it
-    return np.linalg.lstsq(inputs, left[:, shared:])[0] / scales[:shared, None]
+    inputs = residuals[:, :shared] / scales[:shared]
+    # A shared covariate that the segments' own explain entirely gets a coefficient of 0.
+    inputs[:, np.linalg.norm(inputs, axis=0) < COLLINEARITY_TOLERANCE] = 0
+    return np.linalg.lstsq(inputs, residuals[:, shared:])[0] / scales[:shared, None]

@@ -16,15 +16,34 @@ from xcpd._core.traits import Resources, Traits
 from xcpd._core.types import Floats, Ints
 from xcpd.costs._base import Cost
 
-_ONE = -1  # the intercept, among the entries of a sample
+COLLINEARITY_TOLERANCE = 1e-12
+"""In float64, a regressor counts as a combination of the others if they explain all but this share
+of its size. It is a round number, some thousands of times the machine epsilon."""
+_PIVOT_RESOLUTION = 2**12 * dd.RESOLUTION
+"""A pivot below this share of its running sum of squares is rounding error. The factor is a round
+margin for the errors that the elimination adds."""
+_PRUNING_LAG_PER_COEFFICIENT = 2
+"""A segment with hardly more samples than coefficients is fitted almost exactly, so its cost gives
+no useful bound. This round multiple affects the time of a search, but not its optimum."""
+_SECONDS_PER_ELIMINATION_STEP = 5e-9
+"""A rough figure for `resources`, which counts size³ steps for a Gram matrix."""
+
+_INTERCEPT = -1
+"""Stands for the constant regressor in a list of a row's entries."""
 
 
 class RegressionTable(NamedTuple):
+    """Running sums for the Gram matrix of each channel's regressors, with the channel itself last.
+
+    Gaussian elimination of that matrix leaves the residual sum of squares as its last pivot.
+    """
+
     high: Floats
     low: Floats
     columns: Ints
-    """For each channel, where the Gram matrix of its regressors and itself is summed."""
-    matrix: Floats  # scratch
+    """``(channels, size, size)``: the column of the sums that holds each entry of each matrix."""
+    matrix: Floats
+    """``(size, size, 2)``: scratch for one Gram matrix, in pairs of floats."""
 
     def kernel(self, start: int, stop: int) -> float:
         # Normal equations square the condition number, so this is all in pairs of floats.
@@ -33,28 +52,28 @@ class RegressionTable(NamedTuple):
         for channel in range(len(columns)):
             for i in range(size):
                 for j in range(i + 1):
-                    _put(matrix, i, j, between(high, low, start, stop, columns[channel, i, j]))
+                    _put_pair(matrix, i, j, between(high, low, start, stop, columns[channel, i, j]))
             for k in range(size):
-                # A pivot that is only rounding is a regressor that the others explain.
-                if matrix[k, k, 0] <= 2.0**-92 * high[stop, columns[channel, k, k]]:
+                # Skip a variable that the earlier ones explain, up to rounding error.
+                if matrix[k, k, 0] <= _PIVOT_RESOLUTION * high[stop, columns[channel, k, k]]:
                     continue
                 if k == size - 1:
                     cost += matrix[k, k, 0]
                 for i in range(k + 1, size):
-                    ratio = dd.divide(_get(matrix, i, k), _get(matrix, k, k))
+                    ratio = dd.divide(_get_pair(matrix, i, k), _get_pair(matrix, k, k))
                     for j in range(k + 1, i + 1):
-                        explained = dd.multiply(ratio, _get(matrix, j, k))
-                        _put(matrix, i, j, dd.subtract(_get(matrix, i, j), explained))
+                        explained = dd.multiply(ratio, _get_pair(matrix, j, k))
+                        _put_pair(matrix, i, j, dd.subtract(_get_pair(matrix, i, j), explained))
         return cost
 
 
 @inline
-def _get(matrix: Floats, i: int, j: int) -> dd.Pair:
+def _get_pair(matrix: Floats, i: int, j: int) -> dd.Pair:
     return matrix[i, j, 0], matrix[i, j, 1]
 
 
 @inline
-def _put(matrix: Floats, i: int, j: int, value: dd.Pair) -> None:
+def _put_pair(matrix: Floats, i: int, j: int, value: dd.Pair) -> None:
     matrix[i, j, 0], matrix[i, j, 1] = value
 
 
@@ -77,7 +96,7 @@ class WithCoefficients(Cost, ABC):
             regression=True,
             prunable=True,
             non_negative=True,
-            pruning_lag=2 * coefficients,
+            pruning_lag=_PRUNING_LAG_PER_COEFFICIENT * coefficients,
             takes_weights=True,
             takes_any_channels=True,
         )
@@ -89,7 +108,7 @@ class Regression(WithCoefficients):
 
     @abstractmethod
     def _regressors(self, channel: int) -> range:
-        """The covariates of a channel, apart from the intercept."""
+        """The columns of `Piece.covariates` that a channel is regressed on."""
 
     def _coefficients(self) -> int:
         return len(self._regressors(0)) + self._has_intercept()
@@ -106,7 +125,7 @@ class Regression(WithCoefficients):
         )
 
     def resources(self, length: int, edges: int, channels: int) -> Resources:
-        seconds = 5e-9 * channels * (self._coefficients() + 1) ** 3
+        seconds = _SECONDS_PER_ELIMINATION_STEP * channels * (self._coefficients() + 1) ** 3
         return replace(super().resources(length, edges, channels), evaluation_seconds=seconds)
 
     def sums(self, signal: Signal) -> Sums:
@@ -131,19 +150,23 @@ class _GramLayout(NamedTuple):
 
 @functools.lru_cache
 def _lay_out_gram(regressors: tuple[range, ...], intercept: bool) -> _GramLayout:
-    """`regressors` holds the covariates of each channel. Each product is summed only once."""
+    """Assign a column of the running sums to each entry of each channel's Gram matrix.
+
+    `regressors` holds the covariates of each channel. A product that several matrices need is
+    summed only once.
+    """
     channels = len(regressors)
     first = SUMS + channels + max((each.stop for each in regressors), default=0)
     products: dict[tuple[int, int], int] = {}
 
     def column(a: int, b: int) -> int:
-        if _ONE in (a, b):
+        if _INTERCEPT in (a, b):
             return COUNT if a == b else SUMS + max(a, b)
         return products.setdefault((min(a, b), max(a, b)), first + len(products))
 
     columns = []
     for j, covariates in enumerate(regressors):
-        entries = [_ONE] * intercept + [channels + k for k in covariates] + [j]
+        entries = [_INTERCEPT] * intercept + [channels + k for k in covariates] + [j]
         columns.append([[column(a, b) for b in entries] for a in entries])
     lines = [(*pair, column) for pair, column in products.items()]
     last_column = first + len(products) - 1

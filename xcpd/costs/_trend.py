@@ -13,7 +13,8 @@ from xcpd.costs._regression import Regression
 class Trend(Regression):
     """The sum of squared residuals from a line in time, for each channel.
 
-    Time is the coordinate where there is one, so uneven sampling is right. The lines need not meet.
+    Time is taken from the coordinate if there is one, so the samples may be unevenly spaced. The
+    lines of successive segments need not meet.
 
     Examples
     --------
@@ -34,7 +35,7 @@ class Trend(Regression):
 
     def transform(self, signal: Signal) -> Signal:
         def add_time(piece: Piece, row: int) -> Piece:
-            if piece.covariates.size:
+            if piece.covariates.size:  # the sampling is uneven, and these are the times
                 return piece
             return piece._replace(covariates=piece.positions[:, None].astype(np.float64))
 
