@@ -27,13 +27,14 @@ class Custom(Cost):
         Turns the whole ``(samples, channels)`` series into an array or a tuple of arrays, such as
         running sums, once.
     prunable : bool, default False
-        Promise that cutting a segment in two never raises its cost, down to single samples, as for
-        any least loss over parameters. The exact searches then take close to n evaluations, not
-        n². If the promise is false, they may miss the optimum.
+        Promise that cutting a segment in two never raises its cost, however short the parts. That
+        holds for any loss that is minimised over parameters. The exact searches then take close to
+        n evaluations, not n². If the promise is false, they may miss the optimum.
     min_size : int, default 1
         The fewest samples that `function` may be given.
     n_parameters : int, optional
-        Of one segment, for the named penalties. By default the number of channels.
+        How many parameters one segment has, which the named penalties need. By default it is the
+        number of channels.
 
     Examples
     --------
@@ -50,7 +51,7 @@ class Custom(Cost):
     n_parameters: int | None = None
 
     def __post_init__(self) -> None:
-        if not (callable(self.function) and callable(self.prepare or abs)):
+        if not callable(self.function) or (self.prepare and not callable(self.prepare)):
             raise TypeError("function and prepare must be functions")
         set_fields(self, min_size=arguments.integer("min_size", self.min_size, 1))
         if self.n_parameters is not None:

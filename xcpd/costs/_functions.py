@@ -24,12 +24,14 @@ _SECONDS_PER_VALUE = 1e-9
 _Callback = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, ctypes.c_int64)
 
 
-class _Data(NamedTuple):
+class _RowsAndData(NamedTuple):
     rows: Ints
+    """As `Prepared.rows`."""
     data: Any
+    """The series, whatever the user's ``prepare`` returned, or the callback."""
 
 
-class CallbackTable(_Data):
+class CallbackTable(_RowsAndData):
     """Calls back into Python, so one compiled search serves every Python function."""
 
     def kernel(self, start: int, stop: int) -> float:
@@ -37,7 +39,7 @@ class CallbackTable(_Data):
 
 
 def call_seconds(function: Callable[..., float], values_read: int) -> float:
-    """Roughly how long one call takes, if it reads so many values."""
+    """Roughly how long one call of a user's function takes, if it reads `values_read` values."""
     overhead = _COMPILED_CALL_SECONDS if is_compiled(function) else _PYTHON_CALL_SECONDS
     return overhead + _SECONDS_PER_VALUE * values_read
 
@@ -47,20 +49,20 @@ def table_of_segments(function: Callable[[Floats], float], values: Floats, rows:
     values = values.copy()
     values.flags.writeable = False
     if not is_compiled(function):
-        return _calling_back(lambda start, stop: function(values[start:stop]), rows)
+        return _callback_table(lambda start, stop: function(values[start:stop]), rows)
     compile_function(function, "the cost", values)
-    return _table_class(function, sliced=True)(rows, values)
+    return _compiled_table_class(function, sliced=True)(rows, values)
 
 
 def table_of_ranges(function: Callable[..., float], prepared: object, rows: Ints) -> Table:
     """A table that calls ``function(prepared, start, stop)``."""
     if not is_compiled(function):
-        return _calling_back(functools.partial(function, prepared), rows)
+        return _callback_table(functools.partial(function, prepared), rows)
     compile_function(function, "the cost", prepared, 0, int(rows[-1]))
-    return _table_class(function, sliced=False)(rows, prepared)
+    return _compiled_table_class(function, sliced=False)(rows, prepared)
 
 
-def _calling_back(function: Callable[[int, int], float], rows: Ints) -> Table:
+def _callback_table(function: Callable[[int, int], float], rows: Ints) -> Table:
     def call(start: int, stop: int) -> float:
         try:
             return float(np.asarray(function(start, stop)).item())
@@ -72,12 +74,14 @@ def _calling_back(function: Callable[[int, int], float], rows: Ints) -> Table:
 
 
 @functools.lru_cache(maxsize=MOST_TABLE_CLASSES)
-def _table_class(function: Callable[..., float], *, sliced: bool) -> Callable[..., Table]:
-    class SlicingTable(_Data):
+def _compiled_table_class(function: Callable[..., float], *, sliced: bool) -> Callable[..., Table]:
+    """The table class for a Numba function that takes a segment if `sliced`, or else a range."""
+
+    class SlicingTable(_RowsAndData):
         def kernel(self, start: int, stop: int) -> float:
             return finite(function(self.data[self.rows[start] : self.rows[stop]]))
 
-    class IndexingTable(_Data):
+    class IndexingTable(_RowsAndData):
         def kernel(self, start: int, stop: int) -> float:
             return finite(function(self.data, self.rows[start], self.rows[stop]))
 

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from xcpd._core import arguments
+from xcpd._core.floats import FEW_ROUNDINGS, TINY
 from xcpd._core.linear_algebra import project, root
 from xcpd._core.method import set_fields
 from xcpd._core.prepared import Prepared, edges_of
@@ -20,6 +21,19 @@ from xcpd.costs._l2 import L2, MeanShift
 
 _KINDS = {"gaussian": _gram.GAUSSIAN, "polynomial": _gram.POLYNOMIAL, "chi2": _gram.CHI2}
 _BANDWIDTH_ROWS = 1000
+"""The median heuristic looks at this round number of rows, since it needs all their pairs."""
+_MOST_APPROXIMATE_PARAMETERS = 4
+"""Where there is no change, most of a breakpoint's gain lies in a few directions of the feature
+space, however many features there are. This round number stands for those few."""
+
+# For `resources`. The bytes are a count of float64 arrays, and the seconds are rough figures.
+_BYTES_PER_VALUE = 2 * 8  # the signal, and its transpose
+_BYTES_PER_ROW = 4 * 8  # the table's `norms`, `later`, `within` and `line`
+_BANDWIDTH_BYTES_PER_PAIR = 3 * 8  # the distances, and one channel's differences and their squares
+_SECONDS_PER_PARAMETER = 1e-8
+_LOOKUP_SECONDS = 1e-8  # for a segment whose distances are summed already
+_SECONDS_PER_PAIR_AND_CHANNEL = 1e-9
+_EXPONENTIAL_IN_CHANNELS = 4  # a pair's exponential counts as this many more channels
 
 Function = Callable[[Floats, Floats], float]
 
@@ -76,19 +90,21 @@ class Kernel(Cost):
         )
 
     @property
-    def _is_explicit(self) -> bool:
-        """Whether it has finitely many features, on which it is the cost `l2`."""
+    def _has_explicit_features(self) -> bool:
+        """Whether the features are finitely many and computed, so that the cost is `L2` on them."""
         return self.approximation is not None or self.kernel == "linear"
 
     def traits(self, channels: int) -> Traits:
         exact = Traits(
-            parameters=channels + 1,  # a chance gain is spread about as widely as a χ² with so many
+            # Where there is no change, a breakpoint's gain is spread about as widely as a χ² with
+            # this many degrees of freedom.
+            parameters=channels + 1,
             shift_invariant=self.kernel in ("gaussian", "linear"),
             prunable=True,
             non_negative=True,
             takes_any_channels=not callable(self.kernel),
         )
-        if not self._is_explicit:
+        if not self._has_explicit_features:
             return exact
         explicit = replace(
             exact, squares="transformed", takes_weights=True, running_sums=channels + 1
@@ -97,8 +113,7 @@ class Kernel(Cost):
             return replace(explicit, parameters=channels)
         return replace(
             explicit,
-            # Few directions of a kernel's space carry most of a chance gain.
-            parameters=min(channels, 4),
+            parameters=min(channels, _MOST_APPROXIMATE_PARAMETERS),
             transformed_channels=self.n_features,
             looks_ahead=self.approximation == "nystroem" or self.gamma is None,
         )
@@ -109,44 +124,51 @@ class Kernel(Cost):
         if self.approximation is None or self.kernel == "linear":
             return signal
         if self.approximation == "nystroem":
-            return self._nystroem_features(signal, self._gamma(signal))
-        return self._fourier_features(signal, self._gamma(signal))
+            return self._nystroem_features(signal, self._gamma_for(signal))
+        return self._fourier_features(signal, self._gamma_for(signal))
 
     def sums(self, signal: Signal) -> Sums:
         return L2().sums(signal)
 
     def resources(self, length: int, edges: int, channels: int) -> Resources:
-        if self._is_explicit:
+        if self._has_explicit_features:
             return Resources(
                 table_bytes=L2().resources(length, edges, channels).table_bytes,
-                evaluation_seconds=1e-8 * self.traits(channels).parameters,
+                evaluation_seconds=_SECONDS_PER_PARAMETER * self.traits(channels).parameters,
             )
-        bandwidth_bytes = 24 * min(length, _BANDWIDTH_ROWS) ** 2
+        bandwidth_bytes = _BANDWIDTH_BYTES_PER_PAIR * min(length, _BANDWIDTH_ROWS) ** 2
+        window_bytes = length * (_BYTES_PER_VALUE * channels + _BYTES_PER_ROW)
+        pair_seconds = (_EXPONENTIAL_IN_CHANNELS + channels) * _SECONDS_PER_PAIR_AND_CHANNEL
         return Resources(
-            table_bytes=8 * length * (2 * channels + 4) + EDGE_BYTES * edges + bandwidth_bytes,
-            evaluation_seconds=1e-8,
-            pass_seconds=(4 + channels) * 1e-9 * length**2 / 2,
+            table_bytes=window_bytes + EDGE_BYTES * edges + bandwidth_bytes,
+            evaluation_seconds=_LOOKUP_SECONDS,
+            pass_seconds=pair_seconds * length**2 / 2,
             alternative=f"xcpd.costs.{type(self).__name__}(approximation='nystroem')",
         )
 
     def tabulate(self, signal: Signal, reference: Signal) -> Prepared:
-        if self._is_explicit:
+        if self._has_explicit_features:
             return super().tabulate(signal, reference)
         piece = signal.whole()
         rows, positions = edges_of(piece)
-        gamma, table_class, norms = self._gamma(reference), _gram.GramTable, np.ones(signal.length)
+        gamma, table_class, norms = (
+            self._gamma_for(reference),
+            _gram.GramTable,
+            np.ones(signal.length),
+        )
         if callable(self.kernel):
-            table_class, function = _gram.table_around(self.kernel, signal.channels)
+            table_class, function = _gram.user_table_class(self.kernel, signal.channels)
             norms = np.array([function(sample, sample) for sample in piece.values], np.float64)
         elif self.kernel == "polynomial":
             with np.errstate(over="ignore"):
                 norms = (gamma * np.square(piece.values).sum(axis=1) + self.offset) ** self.degree
         kind = 0 if callable(self.kernel) else _KINDS[self.kernel]
-        table = table_class.over(rows, piece.values, norms, kind, gamma, self.offset, self.degree)
-        return Prepared(table, rows, positions, 0.0, 2.0**-50 * float(norms.max()))
+        table = table_class.empty(rows, piece.values, norms, kind, gamma, self.offset, self.degree)
+        return Prepared(table, rows, positions, rounding=FEW_ROUNDINGS * float(norms.max()))
 
     def _nystroem_features(self, signal: Signal, gamma: float) -> Signal:
-        landmarks = _spread_rows(signal, self.n_features, self.seed)
+        """Each row's kernel with some landmark rows, whitened by the landmarks' Gram matrix."""
+        landmarks = _stratified_sample(signal, self.n_features, self.seed)
         matrix = root(self._gram_matrix(landmarks, landmarks, gamma), inverse=True)
         return signal.mapped(
             lambda values: project(self._gram_matrix(values, landmarks, gamma), matrix),
@@ -154,6 +176,7 @@ class Kernel(Cost):
         )
 
     def _fourier_features(self, signal: Signal, gamma: float) -> Signal:
+        """Random Fourier features: the cosine and the sine of random projections of each row."""
         pairs = self.n_features // 2
         random = np.random.default_rng(self.seed)
         frequencies = random.normal(0, np.sqrt(2 * gamma), (signal.channels, pairs))
@@ -164,26 +187,28 @@ class Kernel(Cost):
 
         return signal.scaled(np.ones(signal.channels)).mapped(waves, 2 * pairs)
 
-    def _gamma(self, signal: Signal) -> float:
+    def _gamma_for(self, signal: Signal) -> float:
+        """The given `gamma`, or else its default, from the median heuristic where that applies."""
         if self.gamma is not None or self.kernel not in ("gaussian", "chi2"):
             return self.gamma or 1.0
-        values = _spread_rows(signal, _BANDWIDTH_ROWS, self.seed)
+        values = _stratified_sample(signal, _BANDWIDTH_ROWS, self.seed)
         distances = self._distances(values, values)
         distances = distances[np.triu(distances > 0)]
         return 1 / float(np.median(distances)) if len(distances) else 1.0
 
     def _distances(self, left: Floats, right: Floats) -> Floats:
+        """The χ² or the squared Euclidean distance from each row of `left` to each of `right`."""
         distances = np.zeros((len(left), len(right)))
         for a, b in zip(left.T, right.T, strict=True):
             squares = np.square(a[:, None] - b)
             distances += (
-                squares / np.maximum(a[:, None] + b, 1e-300) if self.kernel == "chi2" else squares
+                squares / np.maximum(a[:, None] + b, TINY) if self.kernel == "chi2" else squares
             )
         return distances
 
     def _gram_matrix(self, left: Floats, right: Floats, gamma: float) -> Floats:
         if callable(self.kernel):
-            function = _gram.table_around(self.kernel, left.shape[1])[1]
+            function = _gram.user_table_class(self.kernel, left.shape[1])[1]
             return np.array([[function(a, b) for b in right] for a in left], np.float64)
         if self.kernel == "polynomial":
             return (gamma * project(left, right.T) + self.offset) ** self.degree
@@ -210,11 +235,13 @@ class RBF(Kernel):
         n_features: int = 64,
         seed: int = 0,
     ) -> None:
-        super().__init__("gaussian", gamma, 2, 1.0, approximation, n_features, seed)
+        super().__init__(
+            "gaussian", gamma, approximation=approximation, n_features=n_features, seed=seed
+        )
 
 
-def _spread_rows(signal: Signal, count: int, seed: int) -> Floats:
-    """All rows, or one at random from each of `count` equal stretches."""
+def _stratified_sample(signal: Signal, count: int, seed: int) -> Floats:
+    """One random row from each of `count` equal stretches, or all rows if there are no more."""
     if signal.length <= count:
         return signal.whole().values
     limits = np.arange(count + 1) * signal.length // count
@@ -224,7 +251,9 @@ def _spread_rows(signal: Signal, count: int, seed: int) -> Floats:
 
 @dataclass(frozen=True)
 class Cosine(MeanShift):
-    """Changes of direction: the kernel cost of ``⟨x, y⟩ / (‖x‖·‖y‖)``. A zero sample has none.
+    """Changes of direction: the kernel cost of ``⟨x, y⟩ / (‖x‖·‖y‖)``.
+
+    A sample of all zeros has no direction, and its kernel with any sample is 0.
 
     Examples
     --------

@@ -1,10 +1,12 @@
 """Changes in the mean."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numba import types
 
 from xcpd._core import lanes
 from xcpd._core.jit import inline, natural, rarely, specialised, width_of
@@ -17,20 +19,32 @@ from xcpd._core.traits import Traits
 from xcpd._core.types import Floats
 from xcpd.costs._base import Cost
 
+_OTHER_COLUMNS = 2
+"""Beside a sum for each channel, the running sums have the count and the sum of all squares."""
+_EXTRA_BLOCK_LINES = 2
+"""The last two lines of `L2Table.block`."""
+
 
 class L2Table(NamedTuple):
+    """Running sums, from which a cost is ``Σ‖y‖² - ‖Σy‖² / count``.
+
+    It can evaluate a block of segments at once, as `xcpd._core.tables` describes.
+    """
+
     high: Floats
     low: Floats
     single: float
-    """The count that means one sample; with weights none does."""
+    """The count of a segment of one sample, which costs exactly 0. With weights the count does not
+    tell, and this is -1, which no count equals."""
     width: tuple[int, ...]
+    """From `width_of`: its length is the number of channels, or 0 if there are many."""
     block: Floats
-    """Scratch: a line for each column of `high`, at the edges of the open block. Then come a line
-    that starts with the first of those edges, and a line for costs."""
+    """Scratch, with a lane for each edge of the open block. It has a line for each column of
+    `high`, then a line that holds the number of the block's first edge, and a line for costs."""
 
     def kernel(self, start: int, stop: int) -> float:
         high, start, stop = self.high, natural(start), natural(stop)
-        channels = len(self.width) or high.shape[1] - 2
+        channels = len(self.width) or high.shape[1] - _OTHER_COLUMNS
         count, squares = high[stop, COUNT] - high[start, COUNT], natural(SUMS + channels)
         if count == self.single:
             return 0.0
@@ -44,7 +58,7 @@ class L2Table(NamedTuple):
         return min(start + lanes.WIDTH, stop)
 
     def open_block(self, first: int, last: int) -> None:
-        columns = natural((len(self.width) or self.high.shape[1] - 2) + 2)
+        columns = natural((len(self.width) or self.high.shape[1] - _OTHER_COLUMNS) + _OTHER_COLUMNS)
         for j in range(columns):
             lanes.put(self.block, j, lanes.load_down(self.high, first, j, last))
         lanes.put(self.block, columns, first)
@@ -52,67 +66,76 @@ class L2Table(NamedTuple):
     def block_kernel(self, start: int, last: int) -> Lanes:
         """The arithmetic of `kernel`, in each lane."""
         before, block = self.high[natural(start)], self.block
-        squares = natural(SUMS + (len(self.width) or len(before) - 2))
+        squares = natural(SUMS + (len(self.width) or len(before) - _OTHER_COLUMNS))
         count = get(block, COUNT) - before[COUNT]
         explained = _squared_distance(before, block, squares) / count
         scatter = get(block, squares) - before[squares] - explained
         costs = where(count == self.single, 0, scatter)
-        sound = where(count == self.single, 1, is_accurate(scatter, count, get(block, squares)))
-        if lanes.anywhere(sound == 0):
-            return _mended(self, start, last, costs, sound)
+        accurate = where(count == self.single, 1, is_accurate(scatter, count, get(block, squares)))
+        if lanes.anywhere(accurate == 0):
+            return _recompute_inaccurate_lanes(self, start, last, costs, accurate)
         return costs
 
 
 @inline
-def _mended(table: L2Table, start: int, last: int, costs: Lanes, sound: Lanes) -> Lanes:
-    """Evaluate on its own each lane that is not sound."""
+def _recompute_inaccurate_lanes(
+    table: L2Table, start: int, last: int, costs: Lanes, accurate: Lanes
+) -> Lanes:
+    """Replace the cost in each lane that is not `accurate` by that of the precise `kernel`."""
     rarely()
     columns = table.high.shape[1]
     first = int(lanes.last_lane(get(table.block, columns)))
     lanes.put(table.block, columns + 1, costs)
     cost = 1.0
     for k in range(lanes.WIDTH - 1, -1, -1):
-        if not lanes.lane(sound, k):
-            # If the samples are all equal up to one edge, they are up to those before it.
+        if not lanes.lane(accurate, k):
+            # The lanes go from the longest segment down. Once one costs 0, its samples are all
+            # equal, so the shorter ones cost 0 too.
             cost = segment_cost(table, start, min(first + k, last)) if cost else 0.0
             table.block[natural(columns + 1), natural(k)] = cost
     return get(table.block, columns + 1)
 
 
 @inline
-def _squared_distance(before: Floats, after: Floats, stop: int) -> Any:
-    """Between the channels' sums at two edges, or at an edge and at each of a block.
+def _squared_distance(before: Floats, after: Floats, stop: int) -> Lanes:
+    """The squared distance between the channels' running sums at two edges, which is ``‖Σy‖²``.
 
-    It is kept in four sums, so that an addition need not wait for the one before.
+    `after` is the line of one edge, which gives a float, or a whole block, which gives a value in
+    each lane. The channels end at column `stop`. The squares go to four partial sums, so that an
+    addition need not wait for the one before.
     """
-    a = b = c = d = lanes.like(_square(before, after, SUMS), -0.0)  # adding to which costs nothing
+    # The compiler can drop an addition to -0.0, but not one to 0.0.
+    a = b = c = d = lanes.like(_squared_sum(before, after, SUMS), -0.0)
     j = SUMS
     while j + 4 <= stop:
-        a, b = a + _square(before, after, j), b + _square(before, after, j + 1)
-        c, d = c + _square(before, after, j + 2), d + _square(before, after, j + 3)
+        a, b = a + _squared_sum(before, after, j), b + _squared_sum(before, after, j + 1)
+        c, d = c + _squared_sum(before, after, j + 2), d + _squared_sum(before, after, j + 3)
         j += 4
     while j < stop:
-        a, j = a + _square(before, after, j), j + 1
+        a, j = a + _squared_sum(before, after, j), j + 1
     return a if stop - SUMS < 4 else (b + c) + (d + a)
 
 
-def _square_at_edge(before: Floats, after: Floats, j: int) -> float:
+def _squared_sum_to_edge(before: Floats, after: Floats, j: int) -> float:
     difference = after[natural(j)] - before[natural(j)]
     return difference * difference
 
 
-def _square_in_block(before: Floats, after: Floats, j: int) -> Lanes:
+def _squared_sums_to_block(before: Floats, after: Floats, j: int) -> Lanes:
     difference = get(after, j) - before[natural(j)]
     return difference * difference
 
 
-def _square_for(before: Any, after: Any, j: Any) -> Any:
-    return _square_at_edge if after.ndim == 1 else _square_in_block
+def _choose_squared_sum(
+    before: types.Array, after: types.Array, j: types.Integer
+) -> Callable[[Floats, Floats, int], float | Lanes]:
+    return _squared_sum_to_edge if after.ndim == 1 else _squared_sums_to_block
 
 
-@specialised(_square_for)
-def _square(before: Floats, after: Floats, j: int) -> Any:
-    return _square_for(before, after, j)(before, after, j)
+@specialised(_choose_squared_sum)
+def _squared_sum(before: Floats, after: Floats, j: int) -> float | Lanes:
+    """The square of the sum of column `j` over one segment, or over each segment of a block."""
+    return _choose_squared_sum(before, after, j)(before, after, j)
 
 
 @dataclass(frozen=True)
@@ -133,7 +156,7 @@ class MeanShift(Cost):
 
     def sums(self, signal: Signal) -> Sums:
         d, weighted = signal.channels, signal.head().weights.size
-        (block,) = lanes.lines(d + 4)
+        (block,) = lanes.lines(d + _OTHER_COLUMNS + _EXTRA_BLOCK_LINES)
         single = -1.0 if weighted else 1.0
         return Sums(
             table=functools.partial(L2Table, single=single, width=width_of(d), block=block),
@@ -158,7 +181,7 @@ class L2(MeanShift):
         return _traits_of_l2(channels)
 
 
-@functools.cache  # it is asked for several times for each series, however short
+@functools.cache  # the engine asks several times per series, which shows on short series
 def _traits_of_l2(channels: int) -> Traits:
     return replace(
         MeanShift().traits(channels),

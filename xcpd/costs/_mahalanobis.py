@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,19 +16,31 @@ from xcpd._core.traits import Traits
 from xcpd._core.types import Bools, Floats
 from xcpd.costs._l2 import MeanShift
 
+_EIGENVALUE_TOLERANCE = 1e-8
+"""How far below 0 rounding may take an eigenvalue of a metric that is scaled to a unit diagonal.
+It is a round number, near the square root of the machine epsilon."""
 
-def _checked(given: Any) -> tuple[tuple[float, ...], ...]:
+
+def _validated_metric(given: ArrayLike) -> tuple[tuple[float, ...], ...]:
+    """Check a metric, and return it exactly symmetric, as tuples so that the cost is hashable."""
     matrix = np.asarray(given, np.float64)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not np.isfinite(matrix).all():
         raise ValueError(f"metric must be a finite square matrix, not one of shape {matrix.shape}")
     scales = np.sqrt(np.abs(np.diag(matrix))) + (np.diag(matrix) == 0)
     unitless = matrix / scales / scales[:, None]
-    if not np.allclose(unitless, unitless.T) or np.linalg.eigvalsh(unitless)[0] < -1e-8:
+    if (
+        not np.allclose(unitless, unitless.T)
+        or np.linalg.eigvalsh(unitless)[0] < -_EIGENVALUE_TOLERANCE
+    ):
         raise ValueError("metric must be symmetric and positive semi-definite")
     return tuple(map(tuple, ((matrix + matrix.T) / 2).tolist()))
 
 
-def _under(metric: Any, signal: Signal) -> Signal:
+def _in_euclidean_coordinates(metric: ArrayLike | None, signal: Signal) -> Signal:
+    """Map the signal linearly, so that distances under the metric become Euclidean distances.
+
+    With no metric this whitens the signal by its own covariance.
+    """
     if metric is None:
         _, deviation = channel_moments((piece.values for piece in signal), signal.channels)
         signal = signal.scaled(1 / deviation)
@@ -61,7 +73,7 @@ class Mahalanobis(MeanShift):
 
     def __post_init__(self) -> None:
         if self.metric is not None:
-            set_fields(self, metric=_checked(self.metric))
+            set_fields(self, metric=_validated_metric(self.metric))
 
     def traits(self, channels: int) -> Traits:
         return replace(
@@ -82,7 +94,7 @@ class Mahalanobis(MeanShift):
         return replace(self, metric=np.array(self.metric)[np.ix_(live, live)])
 
     def transform(self, signal: Signal) -> Signal:
-        return _under(self.metric, signal)
+        return _in_euclidean_coordinates(self.metric, signal)
 
 
 @dataclass(frozen=True)
@@ -94,7 +106,8 @@ class KernelMahalanobis(MeanShift):
     feature_map : callable
         From ``(samples, channels)`` to ``(samples, features)``. It must treat each sample alone.
     metric : array_like, optional
-        With a row for each feature. By default the inverse of their covariance.
+        As for `Mahalanobis`, with a row for each feature. By default the inverse of the features'
+        covariance.
 
     Examples
     --------
@@ -111,7 +124,7 @@ class KernelMahalanobis(MeanShift):
         if not callable(self.feature_map):
             raise TypeError(f"feature_map must be a function, not {self.feature_map!r}")
         if self.metric is not None:
-            set_fields(self, metric=_checked(self.metric))
+            set_fields(self, metric=_validated_metric(self.metric))
 
     def traits(self, channels: int) -> Traits:
         return replace(
@@ -126,7 +139,9 @@ class KernelMahalanobis(MeanShift):
         if self.metric is not None and size != len(np.array(self.metric)):
             raise ValueError(f"the feature map gives {size} features, unlike the metric's size")
         origin = None if signal.origin is None else self._features(signal.origin[None])[0]
-        return _under(self.metric, replace(signal.mapped(self._features, size), origin=origin))
+        return _in_euclidean_coordinates(
+            self.metric, replace(signal.mapped(self._features, size), origin=origin)
+        )
 
     def _features(self, values: Floats) -> Floats:
         features = np.asarray(self.feature_map(values.copy()), np.float64)

@@ -16,7 +16,8 @@ from xcpd.costs._l2 import L2
 class Rank(Cost):
     """``-n·r̄ᵀ·Σ⁻¹·r̄``, for the centred ranks r of each channel. Ties share their mean rank.
 
-    No increasing transformation of a channel changes it.
+    r̄ is the segment's mean rank vector, and Σ the covariance of the ranks over the whole series.
+    The cost is invariant under any increasing transformation of a channel.
 
     Examples
     --------
@@ -41,14 +42,17 @@ class Rank(Cost):
         return replace(of_sums, table_bytes=of_sums.table_bytes + ranking_bytes)
 
     def transform(self, signal: Signal) -> Signal:
-        from scipy.stats import rankdata  # which takes a while to import
+        """Replace the values by their centred ranks, whitened so that Σ becomes the identity."""
+        from scipy.stats import rankdata  # imported here because the import is slow
 
         ranks = np.ascontiguousarray(rankdata(signal.whole().values, axis=0), np.float64)
         ranks -= (signal.length + 1) / 2
+        # Σ is taken about n / 2, half a rank below the mean rank.
         matrix = root((ranks + 0.5).T @ (ranks + 0.5) / signal.length, inverse=True)
-        white = project(ranks, matrix)
-        return signal.holding([signal.whole()]).mapped(lambda _: white, matrix.shape[1])
+        whitened = project(ranks, matrix)
+        return signal.holding([signal.whole()]).mapped(lambda _: whitened, matrix.shape[1])
 
     def tabulate(self, signal: Signal, reference: Signal) -> Prepared:
+        # -n·‖r̄‖² is the L2 cost less the sum of squares, which is the same for all partitions.
         squares = float(np.square(signal.whole().values).sum())
         return replace(L2().tabulate(signal, reference), constant=-squares)
