@@ -99,10 +99,10 @@ def demand(
     # The signal has its values, two copies of the other columns, and two arrays of positions.
     copies = loaded + _WORD_BYTES * length * (channels + 2 * settings.extras + 2)
     traits = cost.traits(channels)
-    channels = traits.transformed_channels or channels
     resources = cost.resources(length, edges, channels)
     per_edge = cost.resources(1, 1, channels).table_bytes + Frontier.BYTES_PER_EDGE
     working = resources.table_bytes + edges * Frontier.BYTES_PER_EDGE
+    channels = traits.transformed_channels or channels
     pieces = (
         _PIECES_AT_ONCE * _WORD_BYTES * channels * min(length, Workspace().piece_length(inputs))
     )

@@ -86,8 +86,8 @@ class Problem:
 
     @cached_property
     def traits(self) -> Traits:
-        """Those of the cost, on this signal's channels."""
-        return self.cost.traits(self.signal.channels)
+        """Those of the cost, on the channels of this series."""
+        return self.cost.traits(self.source.channels)
 
     @property
     def rows(self) -> Ints:
@@ -160,7 +160,7 @@ class Problem:
     def pace(self) -> Pace:
         """For a kernel whose effort is counted in evaluations of this cost."""
         length = self.signal.length
-        needs = self.cost.resources(length, length + 1, self.signal.channels)
+        needs = self.cost.resources(length, length + 1, self.source.channels)
         return Pace.of(needs.evaluation_seconds + needs.pass_seconds / max(1, length))
 
     def require_room(self, count: int) -> None:

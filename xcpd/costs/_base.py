@@ -51,7 +51,10 @@ class Cost(Method):
         )
 
     def traits(self, channels: int) -> Traits:
-        """Say what may be assumed of this cost on so many channels."""
+        """Say what may be assumed of this cost on so many channels, counted before `transform`.
+
+        It may also be called before `bind`, to learn of the covariates.
+        """
         return Traits(parameters=channels)
 
     def transform(self, signal: Signal) -> Signal:
@@ -81,7 +84,7 @@ class Cost(Method):
         return Prepared(table, rows, positions)
 
     def resources(self, length: int, edges: int, channels: int) -> Resources:
-        """Estimate the memory and the time for a transformed signal of this size."""
+        """Estimate the memory and the time for a series of this size, before `transform`."""
         traits = self.traits(channels)
         compiled_seconds = _SECONDS_PER_PARAMETER * traits.parameters
         if traits.running_sums:

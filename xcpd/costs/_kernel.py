@@ -30,7 +30,6 @@ space, however many features there are. This round number stands for those few."
 _BYTES_PER_VALUE = 2 * 8  # the signal, and its transpose
 _BYTES_PER_ROW = 4 * 8  # the table's `norms`, `later`, `within` and `line`
 _BANDWIDTH_BYTES_PER_PAIR = 3 * 8  # the distances, and one channel's differences and their squares
-_SECONDS_PER_PARAMETER = 1e-8
 _LOOKUP_SECONDS = 1e-8  # for a segment whose distances are summed already
 _SECONDS_PER_PAIR_AND_CHANNEL = 1e-9
 _EXPONENTIAL_IN_CHANNELS = 4  # a pair's exponential counts as this many more channels
@@ -115,6 +114,7 @@ class Kernel(Cost):
             explicit,
             parameters=min(channels, _MOST_APPROXIMATE_PARAMETERS),
             transformed_channels=self.n_features,
+            running_sums=self.n_features + 1,
             looks_ahead=self.approximation == "nystroem" or self.gamma is None,
         )
 
@@ -132,10 +132,7 @@ class Kernel(Cost):
 
     def resources(self, length: int, edges: int, channels: int) -> Resources:
         if self._has_explicit_features:
-            return Resources(
-                table_bytes=L2().resources(length, edges, channels).table_bytes,
-                evaluation_seconds=_SECONDS_PER_PARAMETER * self.traits(channels).parameters,
-            )
+            return super().resources(length, edges, channels)
         bandwidth_bytes = _BANDWIDTH_BYTES_PER_PAIR * min(length, _BANDWIDTH_ROWS) ** 2
         window_bytes = length * (_BYTES_PER_VALUE * channels + _BYTES_PER_ROW)
         pair_seconds = (_EXPONENTIAL_IN_CHANNELS + channels) * _SECONDS_PER_PAIR_AND_CHANNEL

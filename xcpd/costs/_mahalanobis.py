@@ -127,10 +127,12 @@ class KernelMahalanobis(MeanShift):
             set_fields(self, metric=_validated_metric(self.metric))
 
     def traits(self, channels: int) -> Traits:
+        features = channels if self.metric is None else len(np.array(self.metric))
         return replace(
             super().traits(channels),
             takes_any_channels=False,
-            transformed_channels=None if self.metric is None else len(np.array(self.metric)),
+            transformed_channels=features,
+            running_sums=features + 1,
             looks_ahead=self.metric is None,
         )
 

@@ -47,7 +47,7 @@ class Rank(Cost):
 
         ranks = np.ascontiguousarray(rankdata(signal.whole().values, axis=0), np.float64)
         ranks -= (signal.length + 1) / 2
-        # Σ is taken about n / 2, half a rank below the mean rank.
+        # As in the review, Σ is taken about n / 2, which is half a rank below the mean rank.
         matrix = root((ranks + 0.5).T @ (ranks + 0.5) / signal.length, inverse=True)
         whitened = project(ranks, matrix)
         return signal.holding([signal.whole()]).mapped(lambda _: whitened, matrix.shape[1])
