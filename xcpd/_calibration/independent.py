@@ -1,4 +1,7 @@
-"""What a breakpoint gains by chance, if the noise is independent: a unit times a χ²."""
+"""What a breakpoint gains where there is no change, if the noise is independent.
+
+That gain is modelled as a χ² variable times a factor, which is called the unit.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,10 +14,28 @@ from xcpd._solvers.evaluation import segment_costs
 from xcpd._solvers.problem import Problem
 from xcpd.costs import Cost
 
+# A long signal is measured on evenly spread stretches. These round numbers bound the time it takes.
+_WEIGHT_STRETCH, _WEIGHT_STRETCHES = 128, 128
+_HALVES_PER_STRETCH, _UNIT_STRETCHES = 8, 64
+
+# The constants below are heuristic. Half a window has 16 rows, or a sixteenth of a short series so
+# that most windows hold no change. But it has at least 4 times the rows that the cost needs.
+_USUAL_HALF, _FEWEST_HALVES, _HALF_OVER_MIN_SIZE = 16, 16, 4
+# A window whose estimate is over so many times the median is taken to hold a change. Gains vary
+# far more from window to window than residual variances do.
+_OUTLYING_VARIANCE, _OUTLYING_GAIN = 5, 20
+# Without noise, the unit is so many times below the least estimate, so that every step is found.
+_BELOW_LEAST_STEP = 10
+# An estimate below this fraction of the whole series' cost may be rounding. It is some hundreds of
+# times the precision of a float64.
+_ROUNDING = 1e-13
+
 
 class Calibration(NamedTuple):
+    """Where there is no change, a breakpoint in `problem` gains `unit` times a χ²."""
+
     problem: Problem
-    """With the same noise on every channel, if units matter to its cost."""
+    """The problem to search. If units matter to its cost, every channel has the same noise."""
     noise: Noise
     unit: float
     parameters: int
@@ -24,6 +45,7 @@ class Calibration(NamedTuple):
 
 
 def calibrate(problem: Problem) -> Calibration:
+    """Measure the noise, assuming that it is independent, and rescale the problem by it."""
     noise = measure_noise(problem.source)
     problem = whiten(problem, noise.deviation, noise)
     parameters = free_parameters(problem.cost, noise)
@@ -55,45 +77,59 @@ def whiten(problem: Problem, deviation: Floats, noise: Noise) -> Problem:
 
 
 def weight_unit(problem: Problem) -> float:
-    """Chance gains grow with the weights, and more so the less even they are."""
+    """The factor by which the weights multiply the gains where there is no change.
+
+    It is ``Σw² / Σw``, which grows with the weights, and more so the less even they are.
+    """
     if not problem.signal.head().weights.size:
         return 1.0
-    weights = problem.signal.sample(128, 128).whole().weights
+    weights = problem.signal.sample(_WEIGHT_STRETCH, _WEIGHT_STRETCHES).whole().weights
     return float(np.square(weights).sum() / weights.sum())
 
 
 def half_window(problem: Problem) -> int:
+    """The rows in each half of the windows in which `measured_unit` evaluates the cost."""
     length, least = problem.signal.length, problem.traits.min_size
-    return min(length // 2, max(4 * least, min(16, length // 16)))
+    usual = min(_USUAL_HALF, length // _FEWEST_HALVES)
+    return min(length // 2, max(_HALF_OVER_MIN_SIZE * least, usual))
 
 
 def measured_unit(problem: Problem, parameters: int, noise: Noise) -> float:
-    """From the cost itself, in short windows. Those with a change stand out, and are dropped."""
-    signal, traits = problem.signal, problem.traits
-    if (half := half_window(problem)) < traits.min_size:
+    """Estimate the unit by evaluating the cost itself in many short windows.
+
+    It is the mean of the windows' estimates. Those that hold a change give outlying estimates, and
+    are left out.
+    """
+    if (half := half_window(problem)) < problem.traits.min_size:
         return 1.0  # there is no room for a breakpoint
-    stretch = 8 * half
-    sample = signal.sample(stretch, 64).edited(lambda p, _: p._replace(starts=p.positions))
-    table = replace(problem.on_part(sample), lead=0).prepared.table
-    starts = np.arange(0, sample.length - 2 * half + 1, max(1, half // 2))
-    if sample.length < signal.length:
-        starts = starts[starts % stretch <= stretch - 2 * half]
-    whole = segment_costs(table, starts, starts + 2 * half)
-    if traits.scale_power == 2:  # residuals measure the noise far better than gains do
-        per_channel = problem.cost.traits(1).parameters
-        units = whole / (parameters / per_channel * (2 * half - per_channel))
-    else:
-        parts = segment_costs(table, starts, starts + half)
-        units = (
-            whole - parts - segment_costs(table, starts + half, starts + 2 * half)
-        ) / parameters
-    floor = 1e-13 * (1 + signal.length * float(np.median(np.abs(whole))) / half)
-    felt = units[units > floor]
-    if not len(felt):
+    units, costs = _units_in_windows(problem, parameters, half)
+    floor = _ROUNDING * (1 + problem.signal.length * float(np.median(np.abs(costs))) / half)
+    nonzero = units[units > floor]
+    if not len(nonzero):
         return floor
     if not noise.flickers.any():
-        return max(floor, float(felt.min()) / 10)  # so that the least step stands out
-    usual = float(np.median(units))
-    if usual <= floor:
-        return float(felt.mean())  # rare events
-    return float(felt[felt < (5 if traits.scale_power == 2 else 20) * usual].mean())
+        return max(floor, float(nonzero.min()) / _BELOW_LEAST_STEP)
+    median = float(np.median(units))
+    if median <= floor:  # most windows are constant, as in a series of rare events
+        return float(nonzero.mean())
+    outlying = _OUTLYING_VARIANCE if problem.traits.scale_power == 2 else _OUTLYING_GAIN
+    return float(nonzero[nonzero < outlying * median].mean())
+
+
+def _units_in_windows(problem: Problem, parameters: int, half: int) -> tuple[Floats, Floats]:
+    """For overlapping windows of ``2 * half`` rows: an estimate of the unit, and the cost."""
+    signal, stretch = problem.signal, _HALVES_PER_STRETCH * half
+    sample = signal.sample(stretch, _UNIT_STRETCHES)
+    sample = sample.edited(lambda p, _: p._replace(starts=p.positions))  # an edge at every row
+    table = replace(problem.on_part(sample), lead=0).prepared.table
+    starts = np.arange(0, sample.length - 2 * half + 1, max(1, half // 2))
+    if sample.length < signal.length:  # no window may span two stretches
+        starts = starts[starts % stretch <= stretch - 2 * half]
+    whole = segment_costs(table, starts, starts + 2 * half)
+    if problem.traits.scale_power == 2:
+        # For squared errors the unit is the residual variance, which is far less noisy than a gain.
+        per_channel = problem.cost.traits(1).parameters
+        return whole / (parameters / per_channel * (2 * half - per_channel)), whole
+    left = segment_costs(table, starts, starts + half)
+    right = segment_costs(table, starts + half, starts + 2 * half)
+    return (whole - left - right) / parameters, whole

@@ -1,4 +1,4 @@
-"""What a breakpoint gains by chance in real noise, for any cost."""
+"""What a breakpoint gains where there is no change, in real noise and for any cost."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from xcpd._calibration.independent import (
     weight_unit,
     whiten,
 )
-from xcpd._calibration.long_run_variance import measure_memory
+from xcpd._calibration.long_run_variance import long_run_variance
 from xcpd._core.linear_algebra import project
 from xcpd._core.noise import measure_noise
 from xcpd._core.signal import Signal
@@ -18,18 +18,26 @@ from xcpd._core.spikes import without_spikes
 from xcpd._solvers.problem import Problem
 from xcpd.costs import L2, Linear
 
-# With absolute losses a gain is χ² / (4·density at 0), which is this many Gaussian deviations.
-_MEDIAN_UNIT = 0.63
+# With absolute errors, a gain is χ² / (4·f), where f is the noise's density at its median. For
+# Gaussian noise of deviation 1, the factor is √(2π) / 4.
+_ABSOLUTE_ERROR_UNIT = 0.63
+# Heavy tails may raise the unit of a cost that fits a variance by up to this heuristic factor.
+_MOST_FOR_HEAVY_TAILS = 3
+# The overall regression is fitted on evenly spread stretches. These round numbers bound its time.
+_FIT_STRETCH, _FIT_STRETCHES = 128, 32
+_TINY = 1e-300  # keeps a divisor from being zero
 
 
 def calibrate_robustly(problem: Problem, *, clip: bool = True) -> Calibration:
-    """Like `calibrate`, for noise with memory and heavy tails."""
+    """Like `calibrate`, for noise that may be autocorrelated and have heavy tails.
+
+    With `clip`, outliers are clipped in the problem returned, if its cost is sensitive to them.
+    """
     traits = problem.traits
-    clips = traits.outlier_sensitive
-    if clips and traits.regression and traits.covariates:
-        problem = problem.with_source(_less_one_fit(problem.source, traits.shift_invariant))
+    if traits.outlier_sensitive and traits.regression and traits.covariates:
+        problem = problem.with_source(_without_overall_fit(problem.source, traits.shift_invariant))
     noise = measure_noise(problem.source)
-    if clip and clips:
+    if clip and traits.outlier_sensitive:
         deviation = np.where(noise.flickers, noise.deviation, np.inf)
         problem = problem.with_source(without_spikes(problem.source, deviation))
     parameters = free_parameters(problem.cost, noise)
@@ -40,34 +48,46 @@ def calibrate_robustly(problem: Problem, *, clip: bool = True) -> Calibration:
 
     if traits.regression:
         covariates = range(problem.signal.head().covariates.shape[1])
-        memory = measure_memory(problem.signal, Linear(covariates, traits.shift_invariant), noise)
+        long_run = long_run_variance(
+            problem.signal, Linear(covariates, traits.shift_invariant), noise
+        )
     else:
-        memory = measure_memory(problem.source, L2(), noise)
+        long_run = long_run_variance(problem.source, L2(), noise)
     if power := traits.scale_power:
-        deviation = noise.deviation * memory.variance**0.5 * memory.inflation ** (1 / power)
+        deviation = noise.deviation * long_run.variance**0.5 * long_run.inflation ** (1 / power)
         problem = whiten(problem, deviation, noise)
-        unit = weight_unit(problem) * (1 if power == 2 else _MEDIAN_UNIT)
+        unit = weight_unit(problem) * (1 if power == 2 else _ABSOLUTE_ERROR_UNIT)
         return Calibration(problem, noise, unit, parameters, deviation)
 
-    inflation = float(memory.inflation[noise.varies].mean()) if noise.varies.any() else 1.0
-    unit = measured_unit(problem, parameters, noise) / _seen(inflation, half_window(problem))
+    inflation = float(long_run.inflation[noise.varies].mean()) if noise.varies.any() else 1.0
+    # The measured unit includes a part of the inflation already, which must not count twice.
+    included = _inflation_in_window(inflation, half_window(problem))
+    unit = measured_unit(problem, parameters, noise) / included
     if traits.null_gain is not None and problem.cost.traits(1).min_size > 1:
-        # A cost with a variance has its own scale, and only heavy tails raise its gains.
-        unit = float(np.clip(unit, *traits.null_gain * weight_unit(problem) * np.array([1, 3])))
+        # A cost that fits a variance does not depend on the scale of the noise. So its unit is the
+        # one that it declares, unless heavy tails raise it.
+        declared = traits.null_gain * weight_unit(problem)
+        unit = float(np.clip(unit, declared, declared * _MOST_FOR_HEAVY_TAILS))
     return Calibration(problem, noise, unit * inflation, parameters)
 
 
-def _less_one_fit(signal: Signal, intercept: bool) -> Signal:
-    """No regression's cost changes, but outliers that the covariates hid now stand out."""
-    piece = signal.sample(128, 32).whole()
+def _without_overall_fit(signal: Signal, intercept: bool) -> Signal:
+    """Subtract one regression on the covariates, fitted to the whole signal.
+
+    That changes no segment's cost, but outliers that the covariates' effect hid now stand out.
+    """
+    piece = signal.sample(_FIT_STRETCH, _FIT_STRETCHES).whole()
     inputs = piece.covariates - intercept * piece.covariates.mean(axis=0)
-    scales = np.linalg.norm(inputs, axis=0) + 1e-300
+    scales = np.linalg.norm(inputs, axis=0) + _TINY
     slopes = np.linalg.lstsq(inputs / scales, piece.values)[0] / scales[:, None]
     return signal.edited(lambda p, _: p._replace(values=p.values - project(p.covariates, slopes)))
 
 
-def _seen(inflation: float, half: int) -> float:
-    """How much of an AR(1) process's inflation shows in the gain between two short windows."""
+def _inflation_in_window(inflation: float, half: int) -> float:
+    """The factor by which AR(1) noise raises the gain of cutting a short window in half.
+
+    The noise has this long-run `inflation`, which the factor approaches as the window grows.
+    """
     correlations = ((inflation - 1) / (inflation + 1)) ** np.arange(1, 2 * half)
     contrast = np.repeat([1, -1], half)
     overlaps = np.correlate(contrast, contrast, "full")[2 * half :]

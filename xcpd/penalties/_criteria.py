@@ -10,12 +10,16 @@ from xcpd.penalties._base import Penalty
 from xcpd.searches import Search
 
 
-def _location(calibration: Calibration) -> int:
-    """Repeated channels gain as many times over by chance, so a position must cost as much."""
+def _position_parameters(calibration: Calibration) -> int:
+    """How many parameters a breakpoint's position counts for: usually one.
+
+    If k channels are copies of each other, chance gains are k times as large, so it counts for k.
+    """
     return calibration.noise.copies
 
 
-def _search(calibration: Calibration, search: Search, penalty: float) -> Partition:
+def _search_in_noise_units(calibration: Calibration, search: Search, penalty: float) -> Partition:
+    """Search the calibrated problem, with a penalty that is given in `Calibration.unit`."""
     penalty *= calibration.unit
     return search.with_penalty(calibration.problem, penalty).priced(penalty)
 
@@ -28,7 +32,7 @@ class BIC(Penalty):
     ----------
     count_location : bool, default True
         Whether the breakpoint's position is a parameter. Without it, the penalty for `l2` on one
-        channel is the review's ``σ²·log n``.
+        channel is ``σ²·log n``, as in the review by Truong, Oudre and Vayatis (2020).
 
     Examples
     --------
@@ -41,9 +45,12 @@ class BIC(Penalty):
     count_location: bool = True
 
     def solve(self, problem: Problem, search: Search) -> Partition:
-        found = calibrate(problem)
-        parameters = found.parameters + self.count_location * _location(found)
-        return _search(found, search, parameters * math.log(problem.signal.length))
+        calibration = calibrate(problem)
+        position = self.count_location * _position_parameters(calibration)
+        parameters = calibration.parameters + position
+        return _search_in_noise_units(
+            calibration, search, parameters * math.log(problem.signal.length)
+        )
 
 
 @dataclass(frozen=True)
@@ -53,7 +60,8 @@ class AIC(Penalty):
     Parameters
     ----------
     count_location : bool, default True
-        Without it, the penalty is the review's: p noise variances.
+        Whether the breakpoint's position is a parameter. Without it, the penalty is p noise
+        variances, as in the review by Truong, Oudre and Vayatis (2020).
 
     Examples
     --------
@@ -65,16 +73,17 @@ class AIC(Penalty):
     count_location: bool = True
 
     def solve(self, problem: Problem, search: Search) -> Partition:
-        found = calibrate(problem)
-        standard = 2 * (found.parameters + _location(found))
-        return _search(found, search, standard if self.count_location else found.parameters)
+        calibration = calibrate(problem)
+        standard = 2 * (calibration.parameters + _position_parameters(calibration))
+        penalty = standard if self.count_location else calibration.parameters
+        return _search_in_noise_units(calibration, search, penalty)
 
 
 @dataclass(frozen=True)
 class MBIC(Penalty):
     """``(p + 2)·log n`` for each breakpoint, plus ``log(length / n)`` for each segment.
 
-    The exact searches include the second term exactly. A result's `penalty` is the first.
+    The exact searches minimise the cost with both terms. A result's `penalty` is the first term.
 
     Examples
     --------
@@ -85,7 +94,10 @@ class MBIC(Penalty):
     name = "mbic"
 
     def solve(self, problem: Problem, search: Search) -> Partition:
-        found, length = calibrate(problem), problem.signal.length + problem.lead
-        prior = LengthPrior(found.unit, length)
-        found = found._replace(problem=replace(found.problem, length_prior=prior))
-        return _search(found, search, (found.parameters + 2 * _location(found)) * math.log(length))
+        calibration, length = calibrate(problem), problem.signal.length + problem.lead
+        prior = LengthPrior(calibration.unit, length)
+        problem = replace(calibration.problem, length_prior=prior)
+        parameters = calibration.parameters + 2 * _position_parameters(calibration)
+        return _search_in_noise_units(
+            calibration._replace(problem=problem), search, parameters * math.log(length)
+        )

@@ -13,17 +13,21 @@ def advantage_over_a_line(signal: Signal, rows: Ints) -> Floats:
     origins, sums, moments = np.zeros((3, len(limits) - 1, signal.channels))
     row = segment = 0
     for piece in signal:
-        segment = _add(piece.values, row, limits, segment, origins, sums, moments)
+        segment = _accumulate_segments(piece.values, row, limits, segment, origins, sums, moments)
         row += len(piece.values)
     lengths = np.diff(limits)[:, None].astype(np.float64)
     left, right = lengths[:-1], lengths[1:]
     both, step = left + right, np.diff(origins + sums / lengths, axis=0)
-    slope = moments[:-1] + moments[1:] + step * left * right / 2
-    return (step**2 * left * right / both - slope**2 / (both * (both**2 - 1) / 12)).sum(axis=1)
+    # Each model is scored by how much it lowers the sum of squares about the two segments' mean.
+    # For the line that is (Σ t·y)² / Σ t², with the time t counted from their common middle.
+    cross_product = moments[:-1] + moments[1:] + step * left * right / 2
+    gain_of_step = step**2 * left * right / both
+    gain_of_line = cross_product**2 / (both * (both**2 - 1) / 12)
+    return (gain_of_step - gain_of_line).sum(axis=1)
 
 
 @kernel
-def _add(
+def _accumulate_segments(
     values: Floats,
     row: int,
     limits: Ints,
@@ -32,6 +36,11 @@ def _add(
     sums: Floats,
     moments: Floats,
 ) -> int:
+    """Add a piece that starts at `row` to its segments' sums, and return the segment it ends in.
+
+    `origins` gets each segment's first value, which is subtracted from the rest for precision.
+    `sums` gets their sum, and `moments` their sum weighted by the time from the segment's middle.
+    """
     for i in range(len(values)):
         segment += row + i == limits[segment + 1]
         time = row + i - (limits[segment] + limits[segment + 1] - 1) / 2

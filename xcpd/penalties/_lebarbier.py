@@ -1,4 +1,4 @@
-"""Lebarbier's penalty, with its constant known or found from the data."""
+"""Lebarbier's penalty, with its constant known or estimated from the data."""
 
 import math
 from dataclasses import dataclass
@@ -11,45 +11,57 @@ from xcpd._solvers.problem import Partition, Problem
 from xcpd.penalties._base import Penalty
 from xcpd.searches import Search
 
-_MOST_FOR_SLOPE = 50_000
+# The two constants of the penalty in Lebarbier (2005).
+_LOG_FACTOR, _LINEAR_FACTOR = 2, 5
+# To overfit the series, `Slope` tries these multiples of Lebarbier's constant in turn: from 12 down
+# to 0.07, each a fifth below the last. It needs no more than so many breakpoints, which bounds its
+# time on a long series. All are round numbers.
+_FIRST_MULTIPLE, _MULTIPLE_RATIO, _MOST_MULTIPLES = 12, 0.8, 24
+_MOST_BREAKPOINTS = 50_000
 
 
-def _shape(partition: Partition, length: int) -> float:
+def _penalty_shape(partition: Partition, length: int) -> float:
+    """Lebarbier's penalty for a whole partition, before it is multiplied by a constant."""
     segments = len(partition.rows) + 1
-    return segments * (2 * math.log(length / segments) + 5)
+    return segments * (_LOG_FACTOR * math.log(length / segments) + _LINEAR_FACTOR)
 
 
-def _minimise(calibration: Calibration, search: Search, constant: float) -> Partition:
-    """The penalty is concave in the count, so the optimum is also that of its own tangent.
+def _minimise_with_shape(calibration: Calibration, search: Search, constant: float) -> Partition:
+    """Minimise the cost plus `constant` times `_penalty_shape`.
 
-    Following tangents from both ends brackets it, and the corners between are compared.
+    That penalty is concave in the number of breakpoints. So its optimum is also the optimum for a
+    linear penalty, namely its slope there. Searching with the slope at the last count, again and
+    again, reaches a fixed point. The fixed points from the fewest and from the most breakpoints
+    bracket the optimum, and all the optima of linear penalties between them are compared.
     """
     problem, length = calibration.problem, calibration.problem.signal.length
 
-    def tangent(count: int) -> float:
-        return constant * (2 * math.log(length / (count + 1)) + 3)
+    def slope_at(count: int) -> float:
+        logarithm = math.log(length / (count + 1))
+        return constant * (_LOG_FACTOR * logarithm + (_LINEAR_FACTOR - _LOG_FACTOR))
 
-    def settle(count: int) -> Partition:
-        seen = set()
-        while count not in seen:
-            seen.add(count)
-            found = search.with_penalty(problem, tangent(count))
-            count = len(found.rows)
-        return found
+    def fixed_point_from(count: int) -> Partition:
+        tried = set()
+        while count not in tried:
+            tried.add(count)
+            partition = search.with_penalty(problem, slope_at(count))
+            count = len(partition.rows)
+        return partition
 
-    ends = sorted([settle(0), settle(problem.most_breakpoints)], key=lambda p: len(p.rows))
+    ends = [fixed_point_from(0), fixed_point_from(problem.most_breakpoints)]
+    ends.sort(key=lambda p: len(p.rows))
     best = min(
         corners(search.with_penalty, problem, *ends),
-        key=lambda p: p.cost + constant * _shape(p, length),
+        key=lambda p: p.cost + constant * _penalty_shape(p, length),
     )
-    return best.priced(tangent(len(best.rows)))
+    return best.priced(slope_at(len(best.rows)))
 
 
 @dataclass(frozen=True)
 class Lebarbier(Penalty):
     """``D·(2·log(n / D) + 5)`` noise variances for each parameter, with D segments.
 
-    A result's `penalty` is its slope at the optimum.
+    A result's `penalty` is the slope of that function of D at the optimum.
 
     Examples
     --------
@@ -61,8 +73,8 @@ class Lebarbier(Penalty):
     searches = 6
 
     def solve(self, problem: Problem, search: Search) -> Partition:
-        found = calibrate(problem)
-        return _minimise(found, search, found.unit * found.parameters)
+        calibration = calibrate(problem)
+        return _minimise_with_shape(calibration, search, calibration.unit * calibration.parameters)
 
 
 @dataclass(frozen=True)
@@ -71,7 +83,7 @@ class Slope(Penalty):
 
     Among partitions with far too many segments, about ``n / (2·log n)``, the cost falls in
     proportion to the shape. The constant is twice that rate, and at least half of `Lebarbier`'s.
-    So the true changes must be fewer.
+    The series must have fewer true changes than those partitions have.
 
     Examples
     --------
@@ -84,19 +96,20 @@ class Slope(Penalty):
     searches = 16
 
     def solve(self, problem: Problem, search: Search) -> Partition:
-        found, length = calibrate(problem), problem.signal.length
-        constant = found.unit * found.parameters
+        calibration, length = calibrate(problem), problem.signal.length
+        constant = calibration.unit * calibration.parameters
         most = min(
-            length / (2 * math.log(length + 1)), problem.most_breakpoints / 2, _MOST_FOR_SLOPE
+            length / (2 * math.log(length + 1)), problem.most_breakpoints / 2, _MOST_BREAKPOINTS
         )
-        points: dict[float, float] = {}
-        for penalty in constant * 12 * 0.8 ** np.arange(24):
-            partition = search.with_penalty(found.problem, penalty)
+        # The line is fitted to the partitions from a quarter of `most` breakpoints up.
+        cost_by_shape: dict[float, float] = {}
+        for penalty in constant * _FIRST_MULTIPLE * _MULTIPLE_RATIO ** np.arange(_MOST_MULTIPLES):
+            partition = search.with_penalty(calibration.problem, penalty)
             if len(partition.rows) >= most / 4:
-                points[_shape(partition, length)] = partition.cost
-            if len(partition.rows) >= most and len(points) > 1:
-                shapes, costs = np.array(list(points.items())).T
+                cost_by_shape[_penalty_shape(partition, length)] = partition.cost
+            if len(partition.rows) >= most and len(cost_by_shape) > 1:
+                shapes, costs = np.array(list(cost_by_shape.items())).T
                 constant = max(-2 * np.polyfit(shapes, costs - costs[0], 1)[0], constant / 2)
                 break
-        # A series without noise never overfits, and keeps the constant that it came with.
-        return _minimise(found, search, constant)
+        # A series without noise is never overfitted, and so keeps Lebarbier's constant.
+        return _minimise_with_shape(calibration, search, constant)
