@@ -20,7 +20,10 @@ class Grid(NamedTuple):
 
     @classmethod
     def fitted_to(cls, jump: int, window: int, step: int) -> "Grid":
-        """The step is shortened until frames start on as many multiples of `jump` as they can."""
+        """Make a grid whose step is shortened, if need be, to a multiple or a divisor of `jump`.
+
+        Breakpoints must fall on multiples of `jump`, so frames should start on them.
+        """
         if jump <= step:
             return cls(window, step - step % jump)
         return cls(window, next(shorter for shorter in range(step, 0, -1) if jump % shorter == 0))
@@ -37,17 +40,19 @@ class Grid(NamedTuple):
         channels: int,
         compute: Callable[[Floats, Ints], Floats],
     ) -> Signal:
-        """``compute(values, starts)`` gives the frames of the windows that start there.
+        """Compute the frames of a whole recording, as a signal with so many `channels`.
 
-        It is given whole groups of windows, and values that reach a window further on each side,
-        where the recording does.
+        ``compute(values, starts)`` must return a frame for each window that starts at one of these
+        indices into `values`. Each call but the last gets a multiple of `group` windows. The values
+        reach one window further on each side, unless the recording ends there.
         """
         window, step = self
-        first, lead = recording.start + -recording.start % min(jump, step), (window - step) // 2
+        first = recording.start + -recording.start % min(jump, step)  # rounded up to a multiple
+        lead = (window - step) // 2  # how far a window starts before the samples of its frame
         stop = recording.stop - step + 1
 
-        def rows() -> Iterator[tuple[Floats, Ints]]:
-            # Neither the samples nor their frames may be much larger than a piece.
+        def batches() -> Iterator[tuple[Floats, Ints]]:
+            # To bound memory, neither a batch's samples nor its frames may be much over a piece.
             rows_in_piece = recording.workspace.piece_length(channels)
             frames_at_a_time = min(recording.window_length // step, 2 * rows_in_piece)
             length = step * self.group * max(1, frames_at_a_time // self.group)
@@ -58,4 +63,4 @@ class Grid(NamedTuple):
                 yield compute(recording.read(low, high), starts - lead - low), starts
 
         like_frames = replace(recording, channels=channels, complete=False)
-        return omit(rows, like_frames, jump, step).kept()
+        return omit(batches, like_frames, jump, step).kept()

@@ -22,19 +22,30 @@ from xcpd.features._samples import Standardised
 from xcpd.features._window_moments import window_moments
 
 _FRAMES_PER_WINDOW = 10
-_USUAL_WINDOW = 100  # a second at the usual rate, for a signal with neither a rate nor a period
-_SMOOTHING = 0.08  # windows: the jolts are the signal less its moving average over so long
-# docs/default.md says how these were chosen.
-SHORTEST = 1.2  # windows
-FLOOR, SHARE = 0.27, 1.3  # of the default penalty, for each frame in a window
+# In samples, for a signal with neither a sampling rate nor a period: a second at the usual 100 Hz.
+_USUAL_WINDOW = 100
+# A window that is found from the period is the fewest whole periods that span so many samples.
+_LEAST_PERIODIC_WINDOW = 40
+
+# The constants below were tuned on labelled recordings; docs/default.md says which, and how.
+# The high-pass filter subtracts the signal's moving average over this fraction of the window.
+_SMOOTHING = 0.08
+SHORTEST = 1.2
+"""The default `min_size`, in windows."""
+FLOOR, SHARE = 0.27, 1.3
+"""`FramePenalty.floor` and `FramePenalty.share`, for each frame in a window."""
+
+# A heuristic margin on what white noise gains through the windows' means alone.
+_NULL_GAIN_MARGIN = 1.5
 
 
 @dataclass(frozen=True)
 class Motion(Feature):
-    """For each channel, in a sliding window: its mean, its deviation, and that of its jolts.
+    """Each channel's mean and standard deviation in a sliding window, and its fast variation.
 
-    Each is relative to how much the channel moves when it does, so units do not matter, and nor
-    does the time spent at rest.
+    The last is the standard deviation after a high-pass filter, which subtracts the moving average
+    over 8% of the window. All three are relative to how much the channel varies while it is moving,
+    so units do not matter, and nor does the time spent at rest.
 
     Parameters
     ----------
@@ -72,7 +83,7 @@ class Motion(Feature):
         samples, window = Standardised.of(recording), cast(int, self.window)
         if window is None:
             cycle = period(samples) or _USUAL_WINDOW
-            window = cycle * math.ceil(_USUAL_WINDOW / 2.5 / cycle)
+            window = cycle * math.ceil(_LEAST_PERIODIC_WINDOW / cycle)
         grid = self._grid(window, jump, _FRAMES_PER_WINDOW)
         smoothing = max(2, round(_SMOOTHING * window))
 
@@ -81,19 +92,21 @@ class Motion(Feature):
 
         signal = grid.frames(recording, jump, 3 * recording.channels, moments)
         return Frames(
-            _relative(signal, grid) if signal.length else signal, Refiner(samples, window // 2, 0)
+            _relative_features(signal, grid) if signal.length else signal,
+            Refiner(samples, window // 2, 0),
         )
 
 
-def _relative(moments: Signal, grid: Grid) -> Signal:
-    """The features, with the rule for their default penalty."""
+def _relative_features(moments: Signal, grid: Grid) -> Signal:
+    """Turn the windows' moments into the features, and attach the rule for their penalty."""
     activity, overlap = Activity.of(moments), max(1.0, grid.window / grid.step)
-    # If the jolts were white noise, they would move the posture by this much.
-    jitter = float(np.square(activity.jolt * activity.posture_factor).max()) / grid.window
+    # If the high-pass filtered signal were white noise, it would give this variance to the feature
+    # for a window's mean, on the channel where that is largest.
+    variance_of_mean = float(np.square(activity.jolt * activity.posture_factor).max()) / grid.window
     penalty = FramePenalty(
         floor=FLOOR * overlap,
         share=SHARE * overlap,
-        null_gain=jitter * 1.5 * overlap / activity.moving,
+        null_gain=variance_of_mean * _NULL_GAIN_MARGIN * overlap / activity.moving,
         degrees=activity.moving,
         min_size=round(SHORTEST * overlap),
     )

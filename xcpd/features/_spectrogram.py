@@ -1,4 +1,4 @@
-"""Rhythm and shape."""
+"""Power in frequency bands, for changes in the rhythm or the waveform of a signal."""
 
 import math
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from xcpd._core.frames import FrameLayout, Frames
 from xcpd._core.method import set_fields
 from xcpd._core.moments import channel_moments
 from xcpd._core.recording import Recording
+from xcpd._core.signal import Signal
 from xcpd._core.types import Floats, Ints
 from xcpd.features._base import TYPICAL_WINDOW, Feature
 from xcpd.features._period import period
@@ -20,11 +21,21 @@ from xcpd.features._samples import Standardised, bridged
 from xcpd.features._spectra import band_powers
 from xcpd.features._standard_scores import standardised
 
-# docs/default.md says how this was chosen.
+# These are heuristic. docs/default.md says on which labelled series they were developed.
 CYCLES = 3
-_APERIODIC_WINDOW = 48
-_FEWEST_WINDOWS = 12
-_FLOOR = 0.5  # of a band's mean power: without it the logarithm dwells on the dips
+"""How many of the signal's periods the default window holds."""
+_LEAST_PERIODIC_WINDOW = 32  # samples, however short the period is
+_APERIODIC_WINDOW = 48  # samples, for a signal with no period
+# The default window is shortened until the series holds 12, but not to fewer than 8 samples.
+_FEWEST_WINDOWS, _LEAST_DEFAULT_WINDOW = 12, 8
+# A floor is added to each band's power before the logarithm is taken. It has three terms:
+# - a share of the band's mean power, or else brief dips towards zero would dominate the logarithm;
+# - a share of the mean power in the channel's strongest band (-40 dB), so that a band which holds
+#   only the leakage of a pure tone does not count as much as the tone;
+# - a constant, which keeps the logarithm finite on a constant channel.
+_FLOOR_OF_MEAN, _FLOOR_OF_STRONGEST, _LEAST_POWER = 0.5, 1e-4, 1e-12
+# A band whose log power has a lower deviation than this is not amplified any further.
+_LEAST_DEVIATION = 0.05
 
 
 @dataclass(frozen=True)
@@ -39,7 +50,7 @@ class Spectrogram(Feature):
     step : int or duration, optional
         The distance between windows, by default a quarter of one.
     n_bands : int, default 12
-        They widen with the frequency.
+        The number of bands. Higher bands are wider.
 
     Examples
     --------
@@ -65,9 +76,7 @@ class Spectrogram(Feature):
     def frames(self, recording: Recording, jump: int) -> Frames:
         samples, window = Standardised.of(recording), cast(int, self.window)
         if window is None:
-            cycle = period(samples)
-            window = max(32, CYCLES * cycle) if cycle else _APERIODIC_WINDOW
-            window = max(8, min(window, (recording.stop - recording.start) // _FEWEST_WINDOWS))
+            window = _default_window(period(samples), recording.stop - recording.start)
         grid, taper = self._grid(window, jump), np.hanning(window + 2)[1:-1] / math.sqrt(window)
         features = self.n_bands * recording.channels
         size = max(window, 2 * self.n_bands)
@@ -82,19 +91,27 @@ class Spectrogram(Feature):
             return band_powers(samples, values, starts, taper, size, bands)
 
         signal = grid.frames(recording, jump, features, powers)
-        usual = channel_moments((piece.values for piece in signal), signal.channels)[0]
-        # A band that holds only the leakage of a pure tone must not count as much as the tone.
-        strongest = np.tile(usual.reshape(self.n_bands, -1).max(axis=0), self.n_bands)
-        floor = _FLOOR * usual + 1e-4 * strongest + 1e-12
-        logarithms = signal.mapped(lambda power: np.log(power + floor)).held()
-        signal = standardised(logarithms, grid, least=0.05)
+        signal = standardised(self._log_powers(signal), grid, least=_LEAST_DEVIATION)
         return Frames(signal, Refiner(samples, window, autoregressive_order(window)))
+
+    def _log_powers(self, powers: Signal) -> Signal:
+        """The logarithm of each band's power plus its floor."""
+        mean = channel_moments((piece.values for piece in powers), powers.channels)[0]
+        strongest = np.tile(mean.reshape(self.n_bands, -1).max(axis=0), self.n_bands)
+        floor = _FLOOR_OF_MEAN * mean + _FLOOR_OF_STRONGEST * strongest + _LEAST_POWER
+        return powers.mapped(lambda power: np.log(power + floor)).held()
+
+
+def _default_window(cycle: int | None, length: int) -> int:
+    """The window for a series of this length, whose period is `cycle` samples if it has one."""
+    window = max(_LEAST_PERIODIC_WINDOW, CYCLES * cycle) if cycle else _APERIODIC_WINDOW
+    return max(_LEAST_DEFAULT_WINDOW, min(window, length // _FEWEST_WINDOWS))
 
 
 def _band_edges(bins: int, bands: int) -> Ints:
-    """Geometric, but with at least one bin in each band."""
+    """Divide the frequency bins into bands that widen geometrically, with at least one in each."""
     edges = [0]
-    for left in range(bands, 1, -1):
+    for remaining in range(bands, 1, -1):
         start = max(edges[-1], 1)
-        edges.append(max(edges[-1] + 1, int(start * (bins / start) ** (1 / left))))
+        edges.append(max(edges[-1] + 1, int(start * (bins / start) ** (1 / remaining))))
     return np.array([*edges, bins])

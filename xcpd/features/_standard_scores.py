@@ -8,28 +8,36 @@ from xcpd._core.types import Floats
 from xcpd.features._grid import Grid
 
 SHARE = 1.4
-"""A change must gain this times the frames' variance over a window. See docs/default.md."""
-_CLIP = 2.0  # deviations, beyond which a feature counts as no more extreme
+"""The default penalty, for each standardised feature and each frame in a window.
+
+It was tuned on labelled series; docs/default.md says which, and how.
+"""
+# The windows that straddle a change resemble neither side. Two heuristic limits keep them from
+# becoming a segment of their own: on the standard scores, and on the default `min_size` in windows.
+_CLIP = 2.0
+_SHORTEST = 2
+# Tapered windows share less than their overlap suggests. So in white noise, only about this
+# fraction of the frames in a window count as copies of each other.
+_TAPERED_OVERLAP = 0.35
+# A deviation below this fraction of the mean may be rounding, which must not be amplified.
+_ROUNDING = 1e-9
 
 
 def standardised(signal: Signal, grid: Grid, least: float = 0.0) -> Signal:
-    """Give each feature a mean of 0 and a deviation of 1. No deviation counts as below `least`.
+    """Turn each feature into clipped standard scores, and attach the rule for their penalty.
 
-    The windows that straddle a change are like neither side. Clipping, and a `min_size` of two
-    windows, keep them from becoming a segment of their own.
+    A feature whose standard deviation is below `least` is divided by `least` instead.
     """
     if not signal.length:
         return signal
     centre, deviation = channel_moments((piece.values for piece in signal), signal.channels)
-    # A feature that is constant but for rounding must stay so.
-    deviation = np.maximum(deviation, least + 1e-9 * np.abs(centre))
+    deviation = np.maximum(deviation, least + _ROUNDING * np.abs(centre))
     overlap = max(1.0, grid.window / grid.step)
     penalty = FramePenalty(
         floor=SHARE * signal.channels * overlap,
-        # Tapered windows overlap by less than they seem to, so chance gains are smaller.
-        null_gain=max(1.0, 0.35 * overlap),
+        null_gain=max(1.0, _TAPERED_OVERLAP * overlap),
         degrees=signal.channels,
-        min_size=round(2 * overlap),
+        min_size=round(_SHORTEST * overlap),
     )
 
     def standardise(values: Floats) -> Floats:
