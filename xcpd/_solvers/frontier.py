@@ -11,11 +11,17 @@ from xcpd._solvers.length_prior import with_length_prior
 from xcpd._solvers.problem import Problem
 from xcpd._solvers.tree import Rules
 
-_SLICE = 1 << 21  # edges, between which pages that were read from disk are released
-_USUAL_PATH = 256  # edges; a longer path is traced twice, the first time to count them
+# Both are round numbers that affect only time and memory.
+# `common_ancestor` releases the pages that it has read from disk after every so many edges.
+_EDGES_PER_RELEASE = 1 << 21
+# A path with more edges than this is traced twice, the first time only to count them.
+_USUAL_PATH = 256
 
 
 class Frontier:
+    """The state of one exact search, which `advance` carries forward edge by edge."""
+
+    # Three arrays of 8 bytes for each edge, and two nodes for each leaf.
     BYTES_PER_EDGE = 3 * 8 + forest.NODE.itemsize * 2 // LEAF
 
     def __init__(self, problem: Problem, penalty: float, *, is_layer: bool = False) -> None:
@@ -42,6 +48,7 @@ class Frontier:
 
     @property
     def solved(self) -> int:
+        """How many edges have been solved."""
         return self.state.marks["next"].item()
 
     @property
@@ -49,6 +56,7 @@ class Frontier:
         return self.state.marks["evaluations"].item()
 
     def grown(self) -> list[np.ndarray]:
+        """The arrays that `reserve` took from `buffers`, so that they can be recycled."""
         return [self.state.entry, self.state.previous, self.state.nodes]
 
     def reserve(self, capacity: int, discard: int = 0) -> None:
@@ -77,7 +85,10 @@ class Frontier:
         *,
         ended: bool = True,
     ) -> None:
-        """Solve the first `size` edges. Segments follow each other, or else these `entries`.
+        """Solve the first `size` edges.
+
+        In a layer of the search for a count, `entries` are the optima of the layer before.
+        Otherwise each edge's entry is its own optimum plus the penalty.
 
         Unless the signal has `ended`, the last few edges may wait for those that follow them.
         """
@@ -87,22 +98,23 @@ class Frontier:
         stop = size if ended else size + 1 - block_stop(table, 0, NEVER)
         self._pace.resume()
         while self.solved < stop:
-            self._step(table, rows, stop, size, self._pace.effort())
+            self._run_kernel(table, rows, stop, size, self._pace.effort())
             self.buffers.release()
 
-    def _step(self, table: Table, rows: Ints, stop: int, size: int, effort: int) -> None:
+    def _run_kernel(self, table: Table, rows: Ints, stop: int, size: int, effort: int) -> None:
         tree.advance(table, rows, self.state, self.rules, stop, size, effort)
 
     def oldest_candidate(self) -> int:
+        """The earliest edge at which the last segment may still start."""
         return int(forest.oldest_candidate(self.state.trees, self.state.marks[0]))
 
     def common_ancestor(self, settled: int) -> int:
-        """The latest edge on the best path to every candidate, given an earlier such edge."""
+        """The latest edge that the best paths to all candidates share. They all share `settled`."""
         oldest, meeting = self.oldest_candidate(), -1
         if oldest <= settled:
             return settled
-        for first in range(oldest, self.solved, _SLICE):
-            stop = min(first + _SLICE, self.solved)
+        for first in range(oldest, self.solved, _EDGES_PER_RELEASE):
+            stop = min(first + _EDGES_PER_RELEASE, self.solved)
             meeting = forest.meet_paths(
                 self.state.entry, self.state.previous, settled, oldest, first, stop, meeting
             )

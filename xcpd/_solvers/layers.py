@@ -11,7 +11,11 @@ from xcpd._solvers.problem import Partition, Problem
 
 
 class Layers:
-    """The best partition for 0, 1, 2... breakpoints. Each count is one bounded pass."""
+    """The best partitions with 0, 1, 2... breakpoints, computed as they are asked for.
+
+    Layer k holds, for each edge, the least cost of reaching it with k breakpoints. It is computed
+    from the layer before in one pass of the exact recursion, with the bounds of a penalised search.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
@@ -22,11 +26,13 @@ class Layers:
         self._costs: list[float] = []
 
     def cost(self, count: int) -> float:
+        """The least cost of a partition with so many breakpoints."""
         while len(self._costs) <= count:
             self._add_layer()
         return self._costs[count]
 
     def partition(self, count: int) -> Partition:
+        """The best partition with so many breakpoints."""
         self.cost(count)
         edges = [len(self._optimum) - 1]
         for previous in self._previous[count:0:-1]:
@@ -34,6 +40,7 @@ class Layers:
         return self._problem.partition(edges[:0:-1], self._evaluations)
 
     def fewest_within(self, budget: float) -> Partition:
+        """The best partition with the fewest breakpoints whose cost is within the budget."""
         counts = range(self._problem.most_breakpoints + 1)
         for count in counts:
             if within(self.cost(count), budget):
@@ -42,11 +49,7 @@ class Layers:
 
     def _add_layer(self) -> None:
         problem = self._problem
-        table, rows, constant = (
-            problem.prepared.table,
-            problem.rows,
-            problem.prepared.constant,
-        )
+        table, rows, constant = problem.prepared.table, problem.rows, problem.prepared.constant
         frontier = Frontier(problem, math.inf, is_layer=True)
         frontier.reserve(len(rows))
         frontier.advance(table, rows, len(rows), self._optimum)

@@ -1,7 +1,7 @@
 """A term of the penalty that depends on each segment's length, as a wrapper of any table."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from xcpd._core.tables import Table, focus, segment_cost
 from xcpd._core.types import Ints
@@ -15,17 +15,21 @@ class LengthPrior(NamedTuple):
 
 
 class WithLengths(NamedTuple):
-    inner: Any
+    """A table whose costs are those of `inner` plus the term of a `LengthPrior`."""
+
+    inner: Table
     rows: Ints
     weight: float
     total: float
 
     def kernel(self, start: int, stop: int) -> float:
-        # The shares of two parts multiply to less than their sum, so pruning stays valid.
+        # The product of two parts' shares is less than their sum. So cutting a segment never
+        # raises this term, and pruning stays valid.
         share = (self.rows[stop] - self.rows[start]) / self.total
         return segment_cost(self.inner, start, stop) + self.weight * math.log(share)
 
     def growth(self, start: int, stop: int) -> float:
+        # The term only rises as a segment gets longer, so a lower bound may leave it out.
         return segment_cost(self.inner, start, stop)
 
     def focus(self, start: int, stop: int) -> None:

@@ -15,7 +15,11 @@ from xcpd._solvers.problem import Partition, Problem
 
 
 def penalised_optimum(problem: Problem, frontier: Frontier) -> Partition:
-    """The exact search: in pieces if the cost has running sums and no table of them exists yet."""
+    """Run the exact penalised search.
+
+    If the cost has running sums and its table has not been prepared, the signal is searched piece
+    by piece, and the whole table is never built.
+    """
     if problem.traits.running_sums and not problem.is_prepared:
         sweep = Sweep(problem, frontier)
         for piece in problem.signal:
@@ -28,8 +32,8 @@ def penalised_optimum(problem: Problem, frontier: Frontier) -> Partition:
     return problem.partition_between(frontier.path(0, len(rows) - 1), frontier.evaluations)
 
 
-class _Lines(NamedTuple):
-    """Some edges, with their lines copied out of the running sums."""
+class _SavedEdges(NamedTuple):
+    """Some edges, with copies of their running sums that outlive the buffers."""
 
     high: Floats
     low: Floats
@@ -38,10 +42,12 @@ class _Lines(NamedTuple):
 
 
 class Sweep:
-    """Keeps only the edges since the last final breakpoint, so memory follows the regimes.
+    """The exact search on a signal that is given one piece at a time.
 
-    Dropping edges renumbers the rest and changes nothing else. So the answer does not depend on
-    how the signal is cut into pieces.
+    A breakpoint is final once the best path to every live candidate passes through it. Only the
+    edges since the last final breakpoint are kept, so memory grows with the length of the segments
+    and not with that of the signal. Dropping edges renumbers the rest and changes nothing else, so
+    the answer does not depend on how the signal is cut into pieces.
     """
 
     def __init__(self, problem: Problem, frontier: Frontier) -> None:
@@ -51,10 +57,11 @@ class Sweep:
         self._lead = problem.lead
         self._remaining = problem.signal.length + 1  # at most so many more edges
         self._settled = 0  # the last final breakpoint
-        self._examined = 0  # the oldest candidate when that was last looked for
-        self._final: list[_Lines] = []
+        self._examined = 0  # the oldest candidate at the last search for final breakpoints
+        self._final: list[_SavedEdges] = []
 
     def extend(self, piece: Piece) -> None:
+        """Add the next piece of the signal, and solve its edges."""
         sums = self.sums
         self._make_room(len(piece.starts) + 1)
         self._remaining -= len(piece.starts)
@@ -65,9 +72,9 @@ class Sweep:
 
     def take_final(self) -> Ints:
         """The positions of the breakpoints that have become final since it was last called."""
-        self._settle()
-        final = self._final_lines()
-        self._final = [_Lines._make(array[-1:] for array in final)]
+        self._save_final_breakpoints()
+        final = self._joined_final()
+        self._final = [_SavedEdges._make(array[-1:] for array in final)]
         return final.positions[1:]
 
     def close(self) -> Ints:
@@ -75,8 +82,8 @@ class Sweep:
         sums, frontier = self.sums, self._frontier
         sums.close()
         frontier.advance(sums.table(), sums.rows, sums.size)
-        self._finalise(sums.size - 1)
-        self._final = [self._final_lines()]
+        self._save_path_to(sums.size - 1)
+        self._final = [self._joined_final()]
         frontier.buffers.recycle(
             [sums.high, sums.low, sums.rows, sums.positions, *frontier.grown()]
         )
@@ -97,32 +104,37 @@ class Sweep:
             evaluations=self._frontier.evaluations,
         )
 
-    def _final_lines(self) -> _Lines:
-        return _Lines(*map(np.concatenate, zip(*self._final, strict=True)))
+    def _joined_final(self) -> _SavedEdges:
+        return _SavedEdges(*map(np.concatenate, zip(*self._final, strict=True)))
 
-    def _settle(self) -> None:
+    def _save_final_breakpoints(self) -> None:
+        """Look for new final breakpoints, unless the oldest candidate is the same as last time."""
         oldest = self._frontier.oldest_candidate()
         if oldest != self._examined or not self._final:
-            self._finalise(self._frontier.common_ancestor(self._settled))
+            self._save_path_to(self._frontier.common_ancestor(self._settled))
             self._examined = oldest
 
-    def _finalise(self, edge: int) -> None:
+    def _save_path_to(self, edge: int) -> None:
+        """Save the edges of the best path from the last final breakpoint to this new one."""
         sums = self.sums
         edges = self._frontier.path(self._settled, edge)[1 if self._final else 0 :]
         self._final.append(
-            _Lines(sums.high[edges], sums.low[edges], sums.rows[edges], sums.positions[edges])
+            _SavedEdges(sums.high[edges], sums.low[edges], sums.rows[edges], sums.positions[edges])
         )
         self._settled = edge
 
     def _make_room(self, edges: int) -> None:
+        """Make room for so many more edges, by dropping old ones and if need be by growing."""
         sums, frontier, capacity = self.sums, self._frontier, len(self.sums.rows)
         if sums.size + edges <= capacity:
             return
         if sums.size:
-            self._settle()
+            self._save_final_breakpoints()
         discard = self._settled // LEAF * LEAF
         kept = sums.size - discard
-        if 2 * kept + edges > capacity:  # otherwise the same lines would be moved too often
+        # Grow unless the spare room is at least as large as what is kept, or else the same edges
+        # would be moved too often. Growing to 1.5 times that need keeps reallocations rare.
+        if 2 * kept + edges > capacity:
             capacity = max(capacity, min(3 * kept + 3 * edges // 2, kept + self._remaining))
         frontier.buffers.expect(capacity)
         sums.reserve(frontier.buffers, capacity, discard)

@@ -12,34 +12,47 @@ from xcpd._solvers.problem import Partition, Problem
 def best_partitions(
     problem: Problem, n_best: int, count: int | None, penalty: float
 ) -> list[Partition]:
-    """With `count` breakpoints; or if that is None, with any number at a `penalty` each."""
+    """Return up to `n_best` partitions, the best first.
+
+    They have `count` breakpoints. If that is None they may have any number, at `penalty` each.
+    """
     table, rows = problem.objective, problem.rows
     # With a count, a segment leads from one layer to the next. With a penalty there is one layer.
     rise, layers = (0, 1) if count is None else (1, count + 2)
+    # For each edge and layer, `values` has the best totals in ascending order. `sources` has where
+    # each came from, as ``previous edge * n_best + rank at that edge``.
     values = np.full((len(rows), layers, n_best), np.inf)
     sources = np.zeros(values.shape, np.int64)
     values[0, 0, 0] = 0.0
     begin, pace = 1, Pace()
     while begin < len(rows):
         until = min(len(rows), begin + max(1, pace.effort() // begin))
-        _extend(table, rows, problem.min_size, penalty, rise, begin, until, values, sources)
+        _rank_paths(table, rows, problem.min_size, penalty, rise, begin, until, values, sources)
         begin = until
-    found = []
+    partitions = []
     for rank in np.flatnonzero(values[-1, -1] < np.inf).tolist():
         edge, layer, cuts = len(rows) - 1, layers - 1, []
         while edge:
             edge, rank = divmod(int(sources[edge, layer, rank]), n_best)
             layer -= rise
             cuts.append(edge)
-        found.append(problem.partition(cuts[:-1]))
-    return found
+        partitions.append(problem.partition(cuts[:-1]))
+    return partitions
 
 
 @kernel
-def _extend(
-    table: Table, rows: Ints, min_size: int, penalty: float, rise: int, begin: int, until: int,
-    values: Floats, sources: Ints,
-) -> None:  # fmt: skip
+def _rank_paths(
+    table: Table,
+    rows: Ints,
+    min_size: int,
+    penalty: float,
+    rise: int,
+    begin: int,
+    until: int,
+    values: Floats,
+    sources: Ints,
+) -> None:
+    """Fill `values` and `sources` for the edges from `begin` to `until`, by insertion sort."""
     _, layers, n_best = values.shape
     for t in range(begin, until):
         for s in range(t):

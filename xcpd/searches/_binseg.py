@@ -1,4 +1,4 @@
-"""Binary segmentation, plain and over extra intervals."""
+"""Binary segmentation, and its wild and seeded variants, which also search extra intervals."""
 
 import bisect
 import heapq
@@ -19,6 +19,14 @@ from xcpd._solvers.evaluation import inner_edges
 from xcpd._solvers.problem import Problem
 from xcpd.searches._greedy import Greedy, Step
 
+# The estimates of `effort` count two evaluations for each edge of an interval. For a kernel cost,
+# an interval that covers a fraction f of the series takes f² passes. If every cut halves its
+# segment, binary segmentation takes two passes, and evaluating its result at most one more.
+_BINSEG_PASSES = 3
+_BINSEG_EVALUATIONS_PER_EDGE = 40  # 2·log₂ n for a million edges
+# Keeps a ratio that is a whole number but for rounding from being rounded up to the next.
+_ROUNDING = 1e-9
+
 
 @dataclass(frozen=True)
 class BinSeg(Greedy):
@@ -33,39 +41,48 @@ class BinSeg(Greedy):
     name = "binseg"
 
     def _intervals(self, last: int) -> Ints:
-        """Pairs of edges, beside the segments themselves, whose best cuts are candidates."""
+        """The extra intervals to search beside the segments, as pairs of edges from 0 to `last`."""
         return np.empty((0, 2), np.int64)
 
     def effort(self, edges: int, count: int | None, prunable: bool) -> Effort:
-        return Effort(evaluations=2 * edges * math.log2(edges + 1), passes=3)
+        return Effort(evaluations=2 * edges * math.log2(edges + 1), passes=_BINSEG_PASSES)
 
     def _steps(self, problem: Problem, count: int | None) -> Iterator[Step]:
         table, rows = problem.objective, problem.rows
         edges, scratch = [0, len(rows) - 1], np.empty(len(rows))
 
         def candidates(intervals: Ints) -> Iterator[tuple[float, int, int, int]]:
+            """Each interval's best cut as ``(-gain, cut, low, high)``, the largest gain first."""
             cuts, gains = np.zeros(len(intervals), np.int64), np.full(len(intervals), -np.inf)
             progress, pace = np.zeros(2, np.int64), Pace()
             while progress[0] < len(intervals):
                 _best_cuts(
-                    table, rows, problem.min_size, intervals, scratch, cuts, gains, progress,
+                    table,
+                    rows,
+                    problem.min_size,
+                    intervals,
+                    scratch,
+                    cuts,
+                    gains,
+                    progress,
                     pace.effort(),
-                )  # fmt: skip
+                )
             for i in np.flatnonzero(cuts)[np.argsort(-gains[cuts > 0], kind="stable")]:
                 yield -gains.item(i), cuts.item(i), intervals.item(i, 0), intervals.item(i, 1)
 
-        # The extra intervals are many and already in order, so the queue holds one at a time.
+        # The extra intervals are many, and their cuts are sorted already. So they are kept out of
+        # the heap, and only the best that is still waiting is compared with its top.
         extra = candidates(self._intervals(edges[1]))
         waiting = next(extra, None)
         queue = list(candidates(np.array([edges])))
         while queue:
             if waiting is not None and waiting < queue[0]:
-                (loss, cut, low, high), waiting = waiting, next(extra, None)
+                (negated_gain, cut, low, high), waiting = waiting, next(extra, None)
             else:
-                loss, cut, low, high = heapq.heappop(queue)
+                negated_gain, cut, low, high = heapq.heappop(queue)
             i = bisect.bisect(edges, low)
-            if edges[i] >= high:  # no breakpoint has fallen within it
-                yield Step(-loss, (cut,))
+            if edges[i] >= high:  # no breakpoint has been placed inside the interval
+                yield Step(-negated_gain, (cut,))
                 edges.insert(i, cut)
                 for candidate in candidates(np.array([edges[i - 1 : i + 1], edges[i : i + 2]])):
                     heapq.heappush(queue, candidate)
@@ -78,8 +95,9 @@ class WBS(BinSeg):
     Parameters
     ----------
     n_intervals : int, default 1000
+        How many random intervals are drawn.
     seed : int, default 0
-        The intervals depend on it and on the series' length alone.
+        The intervals depend only on this seed and on the length of the series.
 
     Examples
     --------
@@ -104,9 +122,11 @@ class WBS(BinSeg):
         )
 
     def effort(self, edges: int, count: int | None, prunable: bool) -> Effort:
+        # A random interval covers a third of the series on average, so it takes less than one
+        # evaluation for each edge. The mean square of that fraction is a sixth.
         return Effort(
-            evaluations=edges * (self.n_intervals + 40),
-            passes=3 + self.n_intervals / 6,
+            evaluations=edges * (self.n_intervals + _BINSEG_EVALUATIONS_PER_EDGE),
+            passes=_BINSEG_PASSES + self.n_intervals / 6,
             alternative="search='seeded'",
         )
 
@@ -137,26 +157,40 @@ class Seeded(BinSeg):
     def _intervals(self, last: int) -> Ints:
         scales, length = [super()._intervals(last)], last * self.decay
         while length >= 2:
-            starts = np.linspace(0, last - length, 2 * math.ceil(last / length - 1e-9) - 1)
+            # Neighbouring intervals overlap by at least half their length.
+            count = 2 * math.ceil(last / length - _ROUNDING) - 1
+            starts = np.linspace(0, last - length, count)
             scales.append(np.rint([starts, starts + length]).T.astype(np.int64))
             length *= self.decay
         return np.ascontiguousarray(np.concatenate(scales))
 
     def effort(self, edges: int, count: int | None, prunable: bool) -> Effort:
+        # The intervals of each scale cover the series twice. Their passes form a geometric series.
         return Effort(
             evaluations=4 * edges * math.log(edges + 1, 1 / self.decay),
-            passes=3 + 2 / (1 - self.decay),
+            passes=_BINSEG_PASSES + 2 / (1 - self.decay),
         )
 
 
 @kernel
 def _best_cuts(
-    table: Table, rows: Ints, min_size: int, intervals: Ints, left: Floats,
-    cuts: Ints, gains: Floats, progress: Ints, effort: int,
-) -> None:  # fmt: skip
-    """All the left parts of an interval come first, then the right ones, as a moving window likes.
+    table: Table,
+    rows: Ints,
+    min_size: int,
+    intervals: Ints,
+    left: Floats,
+    cuts: Ints,
+    gains: Floats,
+    progress: Ints,
+    effort: int,
+) -> None:
+    """Write each interval's best cut and its gain to `cuts` and `gains`.
 
-    `progress` holds the interval, and how many of its parts are done.
+    It returns after about `effort` evaluations. `progress` holds the interval that it has reached
+    and how many of that interval's evaluations are done, so that the next call can resume.
+
+    The costs to the left of all the cuts are evaluated first, and kept in `left`. Those to the
+    right follow. That order is the quickest for a table that keeps a moving window.
     """
     i, done = progress[0], progress[1]
     while i < len(intervals) and effort > 0:

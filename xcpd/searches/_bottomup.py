@@ -20,17 +20,27 @@ from xcpd._solvers.evaluation import FIRST_BATCH, segment_costs
 from xcpd._solvers.problem import Partition, Problem
 from xcpd.searches._base import Search, out_of_room
 
+# Rough figures for `effort`. Each point of the grid takes a few evaluations. The merges jump about
+# the series, so a kernel cost has to rebuild its moving window many times.
+_EVALUATIONS_PER_EDGE = 3.0
+_PASSES = 30
+
 
 class _Chain(NamedTuple):
-    """The breakpoints that are left: a linked list, and a heap by the gain of each."""
+    """The breakpoints that are left, as a doubly linked list and as a min-heap on their gains.
+
+    A node is an index into `edges`. All the arrays but `heap` have an item for each node.
+    """
 
     edges: Ints
     before: Ints
     after: Ints
-    costs: Floats  # of the segment that starts at each
+    costs: Floats
+    """The cost of the segment that starts at each node."""
     gains: Floats
     heap: Ints
-    places: Ints  # of each in the heap
+    places: Ints
+    """The index of each node in `heap`."""
 
 
 @dataclass(frozen=True)
@@ -60,33 +70,37 @@ class BottomUp(Search):
         return replace(self, grid=sampling.samples("grid", self.grid))
 
     def effort(self, edges: int, count: int | None, prunable: bool) -> Effort:
-        return Effort(evaluations=3.0 * edges, passes=30)
+        return Effort(evaluations=_EVALUATIONS_PER_EDGE * edges, passes=_PASSES)
 
     def with_penalty(self, problem: Problem, penalty: float) -> Partition:
-        return _merge(problem, self._grid(problem), 0, penalty, math.inf)
+        return _merge_segments(problem, self._initial_edges(problem), 0, penalty, math.inf)
 
     def with_count(self, problem: Problem, count: int) -> Partition:
-        if len(edges := self._grid(problem)) - 2 < count:
+        if len(edges := self._initial_edges(problem)) - 2 < count:
             raise out_of_room(self, count, len(edges) - 2)
-        return _merge(problem, edges, count, math.inf, math.inf)
+        return _merge_segments(problem, edges, count, math.inf, math.inf)
 
     def with_budget(self, problem: Problem, budget: float) -> Partition:
-        edges = self._grid(problem)
+        edges = self._initial_edges(problem)
         if not within(least := problem.partition(edges[1:-1]).cost, budget):
             raise over_budget(budget, least)
-        return _merge(problem, edges, 0, math.inf, with_tolerance(budget) - least)
+        return _merge_segments(problem, edges, 0, math.inf, with_tolerance(budget) - least)
 
-    def _grid(self, problem: Problem) -> Ints:
+    def _initial_edges(self, problem: Problem) -> Ints:
         rows = problem.rows
         spacing = max(problem.min_size, -(-cast(int, self.grid) // problem.signal.step))
         edges = np.zeros(len(rows), np.int64)
         return edges[: _lay_grid(rows, spacing, problem.min_size, edges)]
 
 
-def _merge(
+def _merge_segments(
     problem: Problem, edges: Ints, count: int, penalty: float, allowance: float
 ) -> Partition:
-    """Stop at `count`, at a gain above `penalty`, or before the gains exceed `allowance`."""
+    """Remove the breakpoint of least gain from `edges`, again and again.
+
+    It stops when `count` are left, when the least gain exceeds `penalty`, or before the total of
+    the gains removed would exceed `allowance`.
+    """
     table, numbers = problem.objective, np.arange(len(edges))
     costs, gains = segment_costs(table, edges[:-1], edges[1:]), np.zeros(len(edges))
     gains[1:-1] = segment_costs(table, edges[:-2], edges[2:]) - costs[:-1] - costs[1:]
@@ -97,7 +111,7 @@ def _merge(
     size, pace = len(heap), Pace(FIRST_BATCH)
     while size > count:
         target = max(count, size - pace.effort())
-        size, allowance = _remove(table, chain, size, target, penalty, allowance)
+        size, allowance = _remove_weakest(table, chain, size, target, penalty, allowance)
         if size > target:
             break
     return problem.partition(edges[heap[:size]])
@@ -105,6 +119,7 @@ def _merge(
 
 @kernel
 def _lay_grid(rows: Ints, spacing: int, min_size: int, edges: Ints) -> int:
+    """Fill `edges` with edges at least `spacing` rows apart and both ends; return their number."""
     size = 1
     for t in range(len(rows)):
         if rows[edges[size - 1]] + spacing <= rows[t] <= rows[-1] - min_size:
@@ -114,15 +129,19 @@ def _lay_grid(rows: Ints, spacing: int, min_size: int, edges: Ints) -> int:
 
 
 @kernel
-def _remove(
+def _remove_weakest(
     table: Table, chain: _Chain, size: int, target: int, penalty: float, allowance: float
 ) -> tuple[int, float]:
+    """Shrink the heap from `size` breakpoints to `target`, unless a gain is too large first.
+
+    Returns the size that it reached, and what is left of the allowance.
+    """
     edges, before, after, costs, gains, heap, places = chain
     while size > target and gains[heap[0]] <= min(penalty, allowance):
         node, size = heap[0], size - 1
         allowance -= gains[node]
         heap[0] = heap[size]
-        _sift(chain, size, 0)
+        _restore_heap(chain, size, 0)
         left, right = before[node], after[node]
         after[left], before[right] = right, left
         costs[left] += costs[node] + gains[node]
@@ -131,18 +150,19 @@ def _remove(
                 focus(table, edges[before[node]], edges[after[node]])
                 merged = segment_cost(table, edges[before[node]], edges[after[node]])
                 gains[node] = merged - costs[before[node]] - costs[node]
-                _sift(chain, size, places[node])
+                _restore_heap(chain, size, places[node])
     return size, allowance
 
 
 @subroutine
 def _precedes(gains: Floats, a: int, b: int) -> bool:
+    """The order of the heap: by gain, and in a tie by position."""
     return gains[a] < gains[b] or (gains[a] == gains[b] and a < b)
 
 
 @subroutine
-def _sift(chain: _Chain, size: int, place: int) -> None:
-    """Move one node up or down to where it belongs."""
+def _restore_heap(chain: _Chain, size: int, place: int) -> None:
+    """Move the node at this place in the heap up or down to where it belongs."""
     gains, heap, places, node = chain.gains, chain.heap, chain.places, chain.heap[place]
     while True:
         other = (place - 1) // 2

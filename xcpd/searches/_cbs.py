@@ -17,6 +17,10 @@ from xcpd._solvers.evaluation import inner_edges
 from xcpd._solvers.problem import Problem
 from xcpd.searches._greedy import Greedy, Step
 
+# A rough figure for `effort`. Scanning the arcs of the whole series takes edges² evaluations, and
+# scanning those of its parts is taken to add twice as many.
+_SCANS = 3.0
+
 
 @dataclass(frozen=True)
 class CBS(Greedy):
@@ -35,36 +39,39 @@ class CBS(Greedy):
 
     def effort(self, edges: int, count: int | None, prunable: bool) -> Effort:
         return Effort(
-            evaluations=3.0 * edges**2,
+            evaluations=_SCANS * edges**2,
             passes=edges,
             alternative="search='seeded', or a larger jump",
         )
 
     def _steps(self, problem: Problem, count: int | None) -> Iterator[Step]:
         rows, whole = problem.rows, problem.signal.whole()
+        # A heap of (-score, cuts, low, high), with up to two steps for each segment.
         queue: list[tuple[float, tuple[int, ...], int, int]] = []
         edges, divided = [0, len(rows) - 1], set()
         while True:
             for low, high in itertools.pairwise(edges):
-                for score, cuts in _arcs(problem, whole, low, high):
+                for score, cuts in _best_steps(problem, whole, low, high):
                     heapq.heappush(queue, (-score, cuts, low, high))
+            # Skip the steps whose segment is already divided, or that would exceed the count.
             while queue and (queue[0][2:] in divided or (count == 1 and len(queue[0][1]) == 2)):
                 heapq.heappop(queue)
             if not queue:
                 return
-            loss, cuts, low, high = heapq.heappop(queue)
-            yield Step(-loss, cuts)
+            negated_score, cuts, low, high = heapq.heappop(queue)
+            yield Step(-negated_score, cuts)
             divided.add((low, high))
             edges, count = [low, *cuts, high], count and count - len(cuts)
 
 
-def _arcs(problem: Problem, whole: Piece, low: int, high: int) -> list[Step]:
-    """The best single cut of a segment, and its best inner arc."""
+def _best_steps(problem: Problem, whole: Piece, low: int, high: int) -> list[Step]:
+    """The best single cut of a segment, and its best inner arc, where there is room for them."""
     rows = problem.rows[low : high + 1]
     first, stop = inner_edges(rows, problem.min_size, 0, high - low)
     if first >= stop:
         return []
-    # In the segment followed by itself, the rest of the circle is one stretch too.
+    # The rest of the circle wraps around the segment's ends. In two copies of the segment laid end
+    # to end it is contiguous, so its cost can be evaluated like any other.
     piece = whole.take(slice(max(0, rows[0]), rows[-1]))
     piece = piece._replace(starts=np.concatenate([[0], piece.starts[1:]]))
     twice = problem.on_part(problem.signal.holding([Piece.joined([piece, piece])]))
@@ -91,6 +98,11 @@ def _scan_arcs(
     gains: Floats,
     cuts: Ints,
 ) -> None:
+    """Try the arcs that start at the edges from `begin` to `until`, and keep the best so far.
+
+    `table` is that of the doubled segment. An arc that starts at edge 0 is a single cut, and is
+    kept in item 0 of `gains` and `cuts`. Any other is kept in item 1. `arcs` is scratch space.
+    """
     last = len(rows) - 1
     whole = segment_cost(table, 0, last)
     for i in range(begin, until):

@@ -7,12 +7,12 @@ owned by the candidate that is best there, and a candidate that owns none is dro
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from xcpd._core.jit import inline, kernel
-from xcpd._core.running_sums import COUNT, SUMS, between
+from xcpd._core.running_sums import COUNT, SUMS, SumsTable, between
 from xcpd._core.tables import Table, segment_cost
 from xcpd._core.types import Floats, Ints
 from xcpd._solvers.forest import State, needs_rebase
@@ -21,6 +21,8 @@ from xcpd._solvers.problem import Problem
 from xcpd._solvers.tree import Rules
 from xcpd.costs import Cost
 from xcpd.searches._pelt import Pelt
+
+_FIRST_CAPACITY = 64  # intervals; a round number, since the arrays are doubled whenever needed
 
 
 @dataclass(frozen=True)
@@ -48,10 +50,16 @@ class Fpop(Pelt):
 
 
 class Intervals(Frontier):
+    """A `Frontier` that keeps its candidates as the owners of intervals of means, not in trees.
+
+    `_owners` and `_ends` hold each interval's candidate and upper end. Both have two lines: number
+    `_line` has the `_count` current intervals, and the other is where the next ones are written.
+    """
+
     def __init__(self, problem: Problem, penalty: float) -> None:
         super().__init__(problem, penalty)
-        # Two lines of each: the present intervals, and room for the next.
-        self._owners, self._ends = np.zeros((2, 64), np.int64), np.full((2, 64), np.inf)
+        self._owners = np.zeros((2, _FIRST_CAPACITY), np.int64)
+        self._ends = np.full((2, _FIRST_CAPACITY), np.inf)
         self._line, self._count = 0, 1
 
     def reserve(self, capacity: int, discard: int = 0) -> None:
@@ -61,20 +69,35 @@ class Intervals(Frontier):
     def oldest_candidate(self) -> int:
         return int(min(self._owners[self._line, : self._count].min(), self.state.marks[0].winner))
 
-    def _step(self, table: Table, rows: Ints, stop: int, size: int, effort: int) -> None:
+    def _run_kernel(self, table: Table, rows: Ints, stop: int, size: int, effort: int) -> None:
+        # A new candidate can double the number of intervals, so the kernel returns once half the
+        # room is used. Growing at a quarter lets it make progress before then.
         if 4 * self._count > self._owners.shape[1]:
             self._owners, self._ends = np.tile(self._owners, 2), np.tile(self._ends, 2)
         intervals = self._owners, self._ends, self._line, self._count
-        self._line, self._count = _advance(
-            table, rows, self.state, self.rules, *intervals, stop, effort
+        sums = cast(SumsTable, table)  # `Fpop.check` allows no other cost
+        self._line, self._count = _solve_edges(
+            sums, rows, self.state, self.rules, *intervals, stop, effort
         )
 
 
 @kernel
-def _advance(
-    table: Any, rows: Ints, state: State, rules: Rules,
-    owners: Ints, ends: Floats, line: int, count: int, stop: int, effort: int,
-) -> tuple[int, int]:  # fmt: skip
+def _solve_edges(
+    table: SumsTable,
+    rows: Ints,
+    state: State,
+    rules: Rules,
+    owners: Ints,
+    ends: Floats,
+    line: int,
+    count: int,
+    stop: int,
+    effort: int,
+) -> tuple[int, int]:
+    """Solve the edges before `stop`, until `effort` is spent or the intervals need more room.
+
+    Returns the line that holds the current intervals, and their number.
+    """
     entry, marks = state.entry, state.marks[0]
     t, admitted, winner = marks.next, marks.admitted, marks.winner
     spent = 0
@@ -82,7 +105,7 @@ def _advance(
         if rows[t] - rows[admitted] >= rules.min_size:
             if admitted > 0 and entry[admitted] < math.inf:
                 spent += count
-                count = _admit(table, entry, owners, ends, line, count, admitted)
+                count = _insert_candidate(table, entry, owners, ends, line, count, admitted)
                 line = 1 - line
             admitted += 1
             continue
@@ -109,31 +132,38 @@ def _advance(
 
 
 @inline
-def _admit(
-    table: Any, entry: Floats, owners: Ints, ends: Floats, line: int, count: int, new: int
+def _insert_candidate(
+    table: SumsTable, entry: Floats, owners: Ints, ends: Floats, line: int, count: int, new: int
 ) -> int:
-    """Give the new candidate every mean at which it beats the owner."""
+    """Give the new candidate every mean at which it beats the current owner.
+
+    The intervals are written to the other line, and their number is returned. An owner stays the
+    best within `reach` of the mean of the samples between it and the new candidate.
+    """
     size, start = 0, -math.inf
     for i in range(count):
         owner, end = owners[line, i], ends[line, i]
-        lead = entry[new] - entry[owner] - segment_cost(table, owner, new)
+        advantage = entry[new] - entry[owner] - segment_cost(table, owner, new)
         length = between(table.high, table.low, owner, new, COUNT)[0]
         mean = between(table.high, table.low, owner, new, SUMS)[0] / length
-        reach = math.sqrt(max(lead, 0.0) / length)
+        reach = math.sqrt(max(advantage, 0.0) / length)
         low, high = max(start, mean - reach), min(end, mean + reach)
-        if lead > 0 and low <= high:
+        if advantage > 0 and low <= high:
             if low > start:
-                size = _append(owners, ends, 1 - line, size, new, low)
-            size = _append(owners, ends, 1 - line, size, owner, high)
+                size = _append_interval(owners, ends, 1 - line, size, new, low)
+            size = _append_interval(owners, ends, 1 - line, size, owner, high)
             start = high
         if start < end:
-            size = _append(owners, ends, 1 - line, size, new, end)
+            size = _append_interval(owners, ends, 1 - line, size, new, end)
         start = end
     return size
 
 
 @inline
-def _append(owners: Ints, ends: Floats, line: int, size: int, owner: int, end: float) -> int:
+def _append_interval(
+    owners: Ints, ends: Floats, line: int, size: int, owner: int, end: float
+) -> int:
+    """Add an interval, or extend the last if it has the same owner. Returns their new number."""
     if size == 0 or owners[line, size - 1] != owner:
         size += 1
     owners[line, size - 1], ends[line, size - 1] = owner, end

@@ -15,7 +15,7 @@ from xcpd.searches._base import Search
 class Opt(Search):
     """Exact dynamic programming over the count, with the bounds of `Pelt`, in O(K·n) memory.
 
-    With a penalty there is no count to go through, and it is the same as `Pelt`.
+    It makes one pass for each count up to K. Given a penalty instead, it is the same as `Pelt`.
 
     Examples
     --------

@@ -11,6 +11,9 @@ from xcpd._solvers.problem import Partition, Problem
 from xcpd._solvers.sweep import penalised_optimum
 from xcpd.searches._base import Search
 
+# A rough figure for `effort`: how many penalties are tried before one gives the count asked for.
+_SEARCHES_FOR_COUNT = 4
+
 
 @dataclass(frozen=True)
 class Pelt(Search):
@@ -28,12 +31,13 @@ class Pelt(Search):
     name = "pelt"
 
     def effort(self, edges: int, count: int | None, prunable: bool) -> Effort:
-        return exact_effort(edges, 1 if count is None else 4, prunable)
+        return exact_effort(edges, 1 if count is None else _SEARCHES_FOR_COUNT, prunable)
 
     def with_penalty(self, problem: Problem, penalty: float) -> Partition:
         return penalised_optimum(problem, self._frontier(problem, penalty))
 
     def _frontier(self, problem: Problem, penalty: float) -> Frontier:
+        """Make the solver of the penalised recursion. `Fpop` substitutes its own."""
         return Frontier(problem, penalty)
 
     def with_count(self, problem: Problem, count: int) -> Partition:
@@ -44,6 +48,7 @@ class Pelt(Search):
         few, many = corners_around_budget(self.with_penalty, problem, budget)
         if not within(many.cost, budget):
             raise over_budget(budget, many.cost)
+        # `few` is over the budget, so `many` is the answer unless some count lies between them.
         if len(many.rows) <= len(few.rows) + 1:
             return many
         return Layers(problem).fewest_within(budget)

@@ -17,6 +17,12 @@ from xcpd._solvers.evaluation import segment_costs
 from xcpd._solvers.problem import Problem
 from xcpd.searches._greedy import Greedy, Step
 
+# By default half a window is a tenth of the series, up to 50 samples. Both are round numbers.
+_HALVES_IN_SERIES, _LONGEST_DEFAULT_HALF = 10, 50
+# Each edge takes three evaluations: the window and its halves. But `effort` prices an evaluation as
+# that of a long segment, and windows are short. As a rough correction it counts only so many edges.
+_MOST_EDGES_COUNTED = 200
+
 
 @dataclass(frozen=True)
 class Window(Greedy):
@@ -50,16 +56,17 @@ class Window(Greedy):
         return replace(self, half_width=sampling.samples("half_width", self.half_width))
 
     def effort(self, edges: int, count: int | None, prunable: bool) -> Effort:
-        return Effort(evaluations=3.0 * min(edges, 200))  # the windows are short
+        return Effort(evaluations=3.0 * min(edges, _MOST_EDGES_COUNTED))
 
-    def _reach(self, problem: Problem) -> int:
+    def _half_width_in_rows(self, problem: Problem) -> int:
         if self.half_width is None:
-            return max(problem.min_size, min(50, problem.signal.length // 10))
+            default = min(_LONGEST_DEFAULT_HALF, problem.signal.length // _HALVES_IN_SERIES)
+            return max(problem.min_size, default)
         return max(problem.min_size, -(-cast(int, self.half_width) // problem.signal.step))
 
     def scores(self, problem: Problem) -> tuple[Ints, Floats]:
         """Return the edges that have room for a window, and the gain of cutting it at each."""
-        table, rows, reach = problem.objective, problem.rows, self._reach(problem)
+        table, rows, reach = problem.objective, problem.rows, self._half_width_in_rows(problem)
         edges = np.flatnonzero((rows - rows[0] >= reach) & (rows[-1] - rows >= reach))
         lows = np.searchsorted(rows, rows[edges] - reach, "right") - 1
         highs = np.searchsorted(rows, rows[edges] + reach)
@@ -69,13 +76,14 @@ class Window(Greedy):
     def _steps(self, problem: Problem, count: int | None) -> Iterator[Step]:
         edges, scores = self.scores(problem)
         order, taken = np.argsort(-scores, kind="stable"), np.ones(len(edges), bool)
-        _suppress(problem.rows[edges], order, self._reach(problem), taken)
+        _suppress_non_maxima(problem.rows[edges], order, self._half_width_in_rows(problem), taken)
         for i in order[taken[order]]:
             yield Step(scores[i], (edges[i],))
 
 
 @kernel
-def _suppress(rows: Ints, order: Ints, reach: int, taken: Bools) -> None:
+def _suppress_non_maxima(rows: Ints, order: Ints, reach: int, taken: Bools) -> None:
+    """Go through the peaks in `order`, and clear `taken` within `reach` rows of each one kept."""
     for peak in order:
         for direction in (-1, 1):
             i = peak + direction
