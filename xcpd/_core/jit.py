@@ -1,27 +1,36 @@
 """The one place that holds the Numba options.
 
-Kernels are serial and release the GIL, because Dask supplies all parallelism. There is no
-``parallel=True``, which aborts under threads, and no ``fastmath``, which drops NaN tests and
-would simplify away the error terms of `xcpd._core.double_double`.
+Kernels are serial and release the GIL, because Dask supplies all parallelism. ``parallel=True`` is
+never used, because it can abort the process when several threads call it. Nor is ``fastmath``,
+which removes tests for NaN and would optimise away the error terms of `xcpd._core.double_double`.
 """
 
 import itertools
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from collections.abc import Callable, Sequence
+from typing import TypeVar, cast
 
 import numba
+from llvmlite import ir
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import is_jitted, lower_builtin, overload, type_callable
 
 from xcpd._core.cache import Cache
 from xcpd._core.linking import PIPELINE
 
-F = TypeVar("F", bound=Callable[..., Any])
+F = TypeVar("F", bound=Callable[..., object])
+T = TypeVar("T")
 
-# Kernels never allocate: their callers pass every buffer. So they can do without reference
-# counting, whose atomic operations would cost more than a cost evaluation.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+Lowering = Callable[[BaseContext, ir.IRBuilder, Signature, Sequence[ir.Value]], ir.Value]
+"""What Numba calls a lowering function: it emits the LLVM code for one call."""
+
+# Kernels never allocate: their callers pass every buffer. So Numba's runtime (NRT) is turned off,
+# and with it reference counting, whose atomic operations take longer than evaluating a cost.
+_OPTIONS: dict[str, object] = {"error_model": "numpy", "_nrt": False}
 _CALLEE_OPTIONS = {**_OPTIONS, "pipeline_class": PIPELINE, "no_cfunc_wrapper": True}
-_ALL_BUT_THE_SIGN = 2**63 - 1
+_ALL_BUT_THE_SIGN = 2**63 - 1  # a mask for the other 63 bits of an int64
+# Each unrolled channel count is compiled separately, so only small counts are: a round number.
+_MOST_UNROLLED_CHANNELS = 8
 _serial_numbers = itertools.count()
 
 
@@ -31,7 +40,7 @@ def kernel(function: F) -> F:
         function
     )
     if is_jitted(dispatcher):
-        dispatcher._cache = Cache(function)
+        dispatcher._cache = Cache(function)  # noqa: SLF001 (Numba has no public way to set it)
     return cast(F, dispatcher)
 
 
@@ -45,11 +54,12 @@ def subroutine(function: F) -> F:
     return cast(F, numba.extending.register_jitable(forceinline=False, **_CALLEE_OPTIONS)(function))
 
 
-def built_in(typer: Callable[..., Any], generate: Callable[..., Any]) -> Callable[[F], F]:
-    """Have kernels replace each call of a function with LLVM code, which takes no time to compile.
+def built_in(typer: Callable[..., numba.types.Type | None], generate: Lowering) -> Callable[[F], F]:
+    """Make a function an intrinsic: in kernels, each call is replaced by explicit LLVM code.
 
-    `typer` takes the types of the arguments, and returns that of the result. `generate` is a
-    lowering function as Numba documents them. The function's own body runs with the JIT off.
+    Numba then has no Python to compile for it. `typer` takes the types of the arguments and returns
+    the type of the result, and `generate` emits the code. The function's own body runs only when it
+    is called from Python, as it is with the JIT off.
     """
 
     def register(function: F) -> F:
@@ -60,7 +70,9 @@ def built_in(typer: Callable[..., Any], generate: Callable[..., Any]) -> Callabl
     return register
 
 
-def _mark_cold(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _mark_cold(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
     builder.function.attributes.discard("alwaysinline")
     builder.function.attributes.add("noinline")
     builder.function.attributes.add("cold")
@@ -69,27 +81,39 @@ def _mark_cold(context: Any, builder: Any, signature: Any, arguments: Any) -> An
 
 @built_in(lambda: numba.types.none, _mark_cold)
 def rarely() -> None:
-    """Call this first in a function that is seldom needed, to keep it out of its callers."""
+    """Call this first in a function that seldom runs, to mark it cold and never inline it."""
 
 
-def _clear_sign(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _clear_sign(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
     index = context.cast(builder, arguments[0], signature.args[0], numba.types.int64)
     return builder.and_(index, index.type(_ALL_BUT_THE_SIGN))
 
 
 @built_in(lambda index: numba.types.int64, _clear_sign)
 def natural(index: int) -> int:
-    """For an index that cannot be negative: it spares the test for counting from the end."""
+    """Return an index that is known to be non-negative, in a way that tells the compiler so.
+
+    It can then omit the test for a negative index, which would count from the end of the array.
+    """
     return index & _ALL_BUT_THE_SIGN
 
 
 def width_of(channels: int) -> tuple[int, ...]:
-    """A tuple's length is part of its type, so a kernel's loop over these is unrolled."""
-    return (0,) * channels if channels <= 8 else ()
+    """Encode a small number of channels as the length of a tuple. With many it is empty.
+
+    A tuple's length is part of its Numba type. The number is therefore a constant when the kernel
+    is compiled, and the loop over channels can be unrolled.
+    """
+    return (0,) * channels if channels <= _MOST_UNROLLED_CHANNELS else ()
 
 
-def specialised(choose: Callable[..., Any]) -> Callable[[F], F]:
-    """Inline in place of a function the one that `choose` returns for its arguments' types."""
+def specialised(choose: Callable[..., object]) -> Callable[[F], F]:
+    """Choose a function's implementation at compile time, by the types of its arguments.
+
+    `choose` takes those types and returns a function, which kernels inline in place of each call.
+    """
 
     def register(function: F) -> F:
         options = {**_CALLEE_OPTIONS, "forceinline": True}
@@ -99,8 +123,8 @@ def specialised(choose: Callable[..., Any]) -> Callable[[F], F]:
     return register
 
 
-def compile_function(function: Callable[..., Any], what: str, *example: Any) -> Any:
-    """A user's function, compiled for arguments like these."""
+def compile_function(function: F, what: str, *example: object) -> F:
+    """Compile a user's function by calling it on `example`. `what` names it in the error."""
     compiled = function if is_jitted(function) else numba.njit(error_model="numpy")(function)
     try:
         compiled(*example)
@@ -111,12 +135,15 @@ def compile_function(function: Callable[..., Any], what: str, *example: Any) -> 
     return compiled
 
 
-def is_compiled(function: Any) -> bool:
+def is_compiled(function: object) -> bool:
     return bool(is_jitted(function))
 
 
-def named_apart(table_class: type) -> Any:
-    """For a table class made at run time. Compiled code is linked by the names of its arguments'
-    types, so two classes of one name would run each other's kernel."""
+def named_apart(table_class: type[T]) -> type[T]:
+    """Give a unique name to a table class that was made at run time.
+
+    Numba links compiled functions by the names of their arguments' types, so two classes with the
+    same name would run each other's kernel.
+    """
     table_class.__name__ += str(next(_serial_numbers))
     return table_class

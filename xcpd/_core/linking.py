@@ -1,22 +1,25 @@
-"""Optimising a kernel once, as a whole, so that LLVM takes less time.
+"""A Numba pipeline that shortens compilation, by optimising each kernel only once, as a whole.
 
-Numba optimises every function that a kernel calls and turns it into machine code, and then does
-both again in each caller, up to the kernel. That machine code is never run, since each kernel has a
-copy of its own. So here such a function only keeps its LLVM code, for the kernels to link.
+Numba normally optimises every function that a kernel calls and generates machine code for it, and
+then does both again in each caller, up to the kernel. The callee's own machine code is never run,
+because each kernel links its own copy. With this pipeline a callee skips both steps, and only keeps
+its LLVM code for the kernels to link.
 
-Numba has no option for this, so it overrides private methods. A release that lacks any of them gets
-Numba's usual pipeline, which is slower to compile and computes the same.
+Numba has no option for this, so this module overrides private methods. If a Numba release lacks any
+of them, its usual pipeline is used, which compiles more slowly and gives the same results.
 """
 
-from typing import Any
+from collections.abc import Callable
 
-from llvmlite.binding import Linkage
+from llvmlite.binding import Linkage, ModuleRef
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, CompileResult
 
 
 class _LinkedOnly(JITCodeLibrary):  # type: ignore[misc]
-    def _optimize_functions(self, module: Any) -> None:
+    """A library that is linked into its callers, and never optimised or run by itself."""
+
+    def _optimize_functions(self, module: ModuleRef) -> None:
         module.data_layout = str(self.codegen.target_data)
 
     def _optimize_final_module(self) -> None:
@@ -28,22 +31,26 @@ class _LinkedOnly(JITCodeLibrary):  # type: ignore[misc]
             if not function.is_declaration:
                 function.linkage = Linkage.available_externally  # LLVM emits no code for it
 
-    def _get_module_for_linking(self) -> Any:
+    def _get_module_for_linking(self) -> ModuleRef:
         self._ensure_finalized()
         return self._for_callers
 
 
 class _LinkingCompiler(Compiler):  # type: ignore[misc]
-    def compile_extra(self, function: Any) -> Any:
+    def compile_extra(self, function: Callable[..., object]) -> CompileResult:
         self.state.library = _LinkedOnly(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)
 
 
-_NEEDED = (
+_REQUIRED_METHODS = (
     "_optimize_functions",
     "_optimize_final_module",
     "_get_module_for_linking",
     "_ensure_finalized",
 )
-PIPELINE = _LinkingCompiler if all(hasattr(JITCodeLibrary, name) for name in _NEEDED) else Compiler
+PIPELINE = (
+    _LinkingCompiler
+    if all(hasattr(JITCodeLibrary, name) for name in _REQUIRED_METHODS)
+    else Compiler
+)
 """Numba's ``pipeline_class`` for a function that only kernels call."""

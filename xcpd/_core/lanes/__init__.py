@@ -1,12 +1,14 @@
-"""Eight floats that a kernel treats as one number, and the processor as one SIMD vector.
+"""Explicit SIMD for kernels: `Lanes` is a vector of eight floats that is used like one number.
 
-A recording has few channels, and most of its loops are sums along time. A compiler vectorises
-neither: the one is too short, and the other may not be reordered. So a kernel takes eight channels
-at a time as `Lanes`, and is otherwise written as for one. Each lane gets exactly the arithmetic of
-a float, so the result is the same whatever the width of the processor's vectors.
+LLVM cannot vectorise most of our loops by itself. A loop over channels is too short, and a loop
+over time is usually a floating-point sum, whose order it may not change. So a kernel loads eight
+channels at a time as `Lanes`, and is otherwise written as if for one channel. Each lane (element of
+the vector) gets exactly the arithmetic of a scalar float, so the result does not depend on the
+width of the processor's vector registers.
 
-`Lanes` have ``+ - * /`` and ``abs``, with each other and with numbers. A comparison gives 1 or 0 in
-each lane. With the JIT off they are NumPy arrays, which is why there is no ``+=``.
+`Lanes` support ``+ - * /`` and ``abs``, with each other and with numbers. A comparison gives 1 or 0
+in each lane. With the JIT off, `Lanes` are NumPy arrays. That is why there is no ``+=``: it would
+change an array in place, and with it every other variable that refers to that array.
 """
 
 from xcpd._core.lanes._arithmetic import (

@@ -1,34 +1,52 @@
-"""Operators and functions of `Lanes`."""
+"""Operators and functions of `Lanes`.
+
+Each function has two implementations. Its Python body runs when the JIT is off. In a kernel, the
+lowering function given to `built_in` emits the equivalent LLVM instructions.
+"""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import lower_builtin, type_callable
 
-from xcpd._core.jit import built_in
+from xcpd._core.jit import Lowering, built_in
 from xcpd._core.lanes._vector import INT32, LANES, VECTOR, WIDTH, Lanes, as_vector, call_llvm
+from xcpd._core.types import Bools
+
+Condition = float | Lanes | Bools
+"""True where it is not 0. With the JIT off, a comparison of `Lanes` gives an array of booleans."""
 
 
-def _on_vectors(generate: Callable[..., Any]) -> Callable[..., Any]:
-    """A lowering function, from one that takes an LLVM builder and vectors."""
+def _on_vectors(generate: Callable[..., ir.Value]) -> Lowering:
+    """Make a lowering function that calls ``generate(builder, *arguments as vectors)``."""
 
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def lower(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         pairs = zip(arguments, signature.args, strict=True)
         return generate(builder, *(as_vector(context, builder, *pair) for pair in pairs))
 
     return lower
 
 
-def _each_lane(name: str) -> Callable[..., Any]:
+def _elementwise_intrinsic(name: str) -> Lowering:
+    """Make a lowering function that applies an LLVM intrinsic, such as ``sqrt``, to each lane."""
     return _on_vectors(lambda builder, a: call_llvm(builder, f"llvm.{name}.v{WIDTH}f64", VECTOR, a))
 
 
-def _comparison(symbol: str) -> Callable[..., Any]:
-    def generate(builder: Any, a: Any, b: Any) -> Any:
+def _comparison(symbol: str) -> Callable[..., ir.Value]:
+    """Compare lane by lane, giving 1.0 or 0.0. As in Python, only ``!=`` is true of a NaN."""
+
+    def generate(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
         compare = builder.fcmp_unordered if symbol == "!=" else builder.fcmp_ordered
         return builder.select(
             compare(symbol, a, b), *(ir.Constant(VECTOR, [x] * WIDTH) for x in (1.0, 0.0))
@@ -37,7 +55,7 @@ def _comparison(symbol: str) -> Callable[..., Any]:
     return generate
 
 
-def _is_true(builder: Any, condition: Any) -> Any:
+def _is_true(builder: ir.IRBuilder, condition: ir.Value) -> ir.Value:
     return builder.fcmp_ordered("!=", condition, ir.Constant(VECTOR, None))
 
 
@@ -55,34 +73,41 @@ for _operator, _generate in {
     for _operands in (LANES, LANES), (LANES, types.Number), (types.Number, LANES):
         lower_builtin(_operator, *_operands)(_on_vectors(_generate))
 type_callable(abs)(lambda context: lambda a: LANES if a == LANES else None)
-lower_builtin(abs, LANES)(_each_lane("fabs"))
+lower_builtin(abs, LANES)(_elementwise_intrinsic("fabs"))
 
 
 @built_in(lambda value: LANES, _on_vectors(lambda builder, value: value))
 def filled(value: float) -> Lanes:
+    """`value` in every lane."""
     return np.full(WIDTH, float(value))
 
 
-# The next five take floats as well as `Lanes`, so that one source can be compiled for either.
+# `like`, `where`, `anywhere`, `lane` and `last_lane` accept floats as well as `Lanes`, so that one
+# function can be compiled for either.
 
 
-def _common(*operands: Any) -> Any:
+def _result_type(*operands: types.Type) -> types.Type:
+    """`LANES` if any operand is, and float64 otherwise."""
     return LANES if LANES in operands else types.float64
 
 
-def _like(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _lower_like(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
     if signature.return_type == LANES:
         return as_vector(context, builder, arguments[1], signature.args[1])
     return context.cast(builder, arguments[1], signature.args[1], types.float64)
 
 
-@built_in(lambda model, value: _common(model), _like)
-def like(model: Any, value: float) -> Any:
-    """The value in each lane, or as a float if `model` is one."""
+@built_in(lambda model, value: _result_type(model), _lower_like)
+def like(model: float | Lanes, value: float) -> Any:
+    """`value` with the type of `model`: in every lane if that is `Lanes`, and else as a float."""
     return filled(value) if np.ndim(model) else float(value)
 
 
-def _where(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _lower_where(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
     pairs = list(zip(arguments, signature.args, strict=True))
     if signature.return_type == LANES:
         condition, a, b = (as_vector(context, builder, *pair) for pair in pairs)
@@ -91,50 +116,58 @@ def _where(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.select(context.cast(builder, *pairs[0], types.boolean), a, b)
 
 
-@built_in(lambda condition, a, b: _common(condition, a, b), _where)
-def where(condition: Any, a: Any, b: Any) -> Any:
+@built_in(lambda condition, a, b: _result_type(condition, a, b), _lower_where)
+def where(condition: Condition, a: float | Lanes, b: float | Lanes) -> Any:
+    """Like `numpy.where`. The result is `Lanes` if any argument is, and a float otherwise."""
     return np.where(condition, a, b).astype(np.float64)[()]
 
 
-def _anywhere(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _lower_anywhere(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
     if signature.args[0] != LANES:
         return context.cast(builder, arguments[0], signature.args[0], types.boolean)
     bits = builder.bitcast(_is_true(builder, arguments[0]), ir.IntType(WIDTH))
     return builder.icmp_unsigned("!=", bits, bits.type(0))
 
 
-@built_in(lambda condition: types.boolean, _anywhere)
-def anywhere(condition: Any) -> bool:
+@built_in(lambda condition: types.boolean, _lower_anywhere)
+def anywhere(condition: Condition) -> bool:
+    """Whether the condition holds in at least one lane."""
     return bool(np.any(condition))
 
 
-def _lane(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _lower_lane(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
     if signature.args[0] != LANES:
         return arguments[0]
-    return builder.extract_element(arguments[0], [*arguments, INT32(WIDTH - 1)][1])
+    number = arguments[1] if len(arguments) > 1 else INT32(WIDTH - 1)  # `last_lane` gives none
+    return builder.extract_element(arguments[0], number)
 
 
-@built_in(lambda lanes, number: types.float64, _lane)
-def lane(lanes: Any, number: int) -> float:
-    return lanes[number] if np.ndim(lanes) else lanes
+@built_in(lambda lanes, number: types.float64, _lower_lane)
+def lane(lanes: float | Lanes, number: int) -> float:
+    """The value in one lane. A float counts as having its value in every lane."""
+    return lanes[number] if isinstance(lanes, np.ndarray) else lanes
 
 
-@built_in(lambda lanes: types.float64, _lane)
-def last_lane(lanes: Any) -> float:
+@built_in(lambda lanes: types.float64, _lower_lane)
+def last_lane(lanes: float | Lanes) -> float:
     return lane(lanes, WIDTH - 1)
 
 
-@built_in(lambda lanes: LANES, _each_lane("sqrt"))
+@built_in(lambda lanes: LANES, _elementwise_intrinsic("sqrt"))
 def sqrt(lanes: Lanes) -> Lanes:
     return np.sqrt(lanes)
 
 
-@built_in(lambda lanes: LANES, _each_lane("log"))
+@built_in(lambda lanes: LANES, _elementwise_intrinsic("log"))
 def log(lanes: Lanes) -> Lanes:
     return np.log(lanes)
 
 
-def _add_halves(builder: Any, vector: Any) -> Any:
+def _add_halves(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
     while (half := vector.type.count // 2) > 0:
         picks = [
             ir.Constant(ir.VectorType(INT32, half), list(range(k, k + half))) for k in (0, half)
@@ -145,7 +178,7 @@ def _add_halves(builder: Any, vector: Any) -> Any:
 
 @built_in(lambda lanes: types.float64, _on_vectors(_add_halves))
 def summed(lanes: Lanes) -> float:
-    """The two halves are added to each other until one number is left."""
+    """The sum of the lanes, in a fixed order: the two halves are added until one number is left."""
     while len(lanes) > 1:
         lanes = lanes[: len(lanes) // 2] + lanes[len(lanes) // 2 :]
     return float(lanes[0])
