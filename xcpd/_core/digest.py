@@ -1,7 +1,9 @@
-"""A digest of a value, or of a function with all that it refers to.
+"""A hash of a value, or of a function together with everything that it refers to.
 
-It is the same in every process, and differs where the behaviour may. A pickle is neither: it names
-an importable function without its code, and holds the file and the line of any other.
+The digest is the same in every process, and changes whenever the value's behaviour may have. A hash
+of a pickle has neither property. A pickle refers to an importable function by name only, so it
+misses an edit to the code. For any other function it includes the file name and the line number,
+so it changes when the code has only been moved.
 """
 
 import dis
@@ -20,26 +22,28 @@ from typing import Any
 import numpy as np
 
 UNKNOWN = "+unknown"
-"""Ends the digest of a value with a part that cannot be read, such as an open file."""
+"""Appended to a digest if a part of the value could not be read, such as an open file."""
 
-_PLAIN = (type(None), bool, int, float, complex, str, type(Ellipsis))
-_DIGITS = 16
+_PLAIN = (type(None), bool, int, float, complex, str, type(Ellipsis))  # fully described by `repr`
+_DIGITS = 16  # hexadecimal, so 64 bits: too many for two values to collide by chance
 
 
-def digest(value: Any, simplify: Callable[[Any], Any] = lambda part: part) -> str:
-    """`simplify` is applied to each part of the value first."""
+def digest(value: object, simplify: Callable[[object], object] = lambda part: part) -> str:
+    """Hash a value. `simplify` is applied to it, and to each of its parts, before it is hashed."""
     walk = _Walk(simplify)
     return walk.digest(value).hex()[:_DIGITS] + (UNKNOWN if walk.incomplete else "")
 
 
 class _Walk:
-    def __init__(self, simplify: Callable[[Any], Any]) -> None:
+    """One recursive traversal of a value, which hashes each object only once."""
+
+    def __init__(self, simplify: Callable[[object], object]) -> None:
         self.incomplete = False
         self._simplify = simplify
-        # Each object is kept beside its digest, so that no other can take its id.
-        self._seen: dict[int, tuple[Any, bytes]] = {}
+        # Each object is kept alive here, so that Python cannot reuse its id for another.
+        self._seen: dict[int, tuple[object, bytes]] = {}
 
-    def digest(self, value: Any) -> bytes:
+    def digest(self, value: object) -> bytes:
         value = self._simplify(value)
         if type(value) in _PLAIN:
             return hashlib.sha256(repr(value).encode()).digest()
@@ -54,8 +58,8 @@ class _Walk:
             self._seen[id(value)] = value, total.digest()
         return self._seen[id(value)][1]
 
-    def _parts(self, value: Any) -> Iterator[Any]:
-        """Other values, or memory that is digested as it is."""
+    def _parts(self, value: Any) -> Iterator[object]:
+        """Split a value into parts: values to hash in turn, or memoryviews to hash as raw bytes."""
         if type(value) in (bytes, bytearray):
             yield memoryview(value)
         elif type(value) in (tuple, list):
@@ -79,15 +83,16 @@ class _Walk:
         elif isinstance(value, type):
             yield from _class_parts(value)
         elif isinstance(value, ModuleType):
-            yield value.__name__, _version(value.__name__)
+            yield value.__name__, _package_version(value.__name__)
         elif (callable(value) and hasattr(value, "__wrapped__")) or isinstance(value, classmethod):
-            # Compiled by Numba, or cached. The rest of its state changes as it is used.
+            # A wrapper, such as Numba's or that of `functools.cache`. Only the wrapped function and
+            # Numba's options count, because the rest of its state changes as it is used.
             yield value.__wrapped__, getattr(value, "targetoptions", None)
         else:
             yield from _object_parts(value)
 
 
-def _array_parts(array: np.ndarray[Any, Any]) -> Iterator[Any]:
+def _array_parts(array: np.ndarray) -> Iterator[object]:
     yield str(array.dtype), array.shape
     if array.dtype.hasobject:
         yield array.tolist()
@@ -95,13 +100,13 @@ def _array_parts(array: np.ndarray[Any, Any]) -> Iterator[Any]:
         yield np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
 
 
-def _object_parts(value: Any) -> Iterator[Any]:
-    """What pickle would need to make it again."""
+def _object_parts(value: object) -> Iterator[object]:
+    """The parts of any other object: in general, what pickle would need to rebuild it."""
     if isinstance(value, np.ufunc):
         yield value.__name__, np.__version__
         return
     if type(value).__module__.startswith("xarray.") and hasattr(value, "__dask_tokenize__"):
-        yield value.__dask_tokenize__()  # their own state gains caches as they are used
+        yield value.__dask_tokenize__()  # their pickled state includes caches that fill with use
         return
     recipe = value.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
     if isinstance(recipe, str):
@@ -110,12 +115,12 @@ def _object_parts(value: Any) -> Iterator[Any]:
         yield from (list(part) if isinstance(part, Iterator) else part for part in recipe)
 
 
-def _function_parts(function: FunctionType) -> Iterator[Any]:
+def _function_parts(function: FunctionType) -> Iterator[object]:
     yield function.__code__, function.__defaults__, function.__kwdefaults__
     module = function.__globals__.get("__name__", "")
     referred = [cell.cell_contents for cell in function.__closure__ or ()]
     if _is_library(module):
-        yield module, _version(module), referred
+        yield module, _package_version(module), referred
         return
     yield vars(function)
     names: dict[str, None] = {}
@@ -128,7 +133,9 @@ def _function_parts(function: FunctionType) -> Iterator[Any]:
         elif instruction.opname in ("LOAD_ATTR", "LOAD_METHOD"):
             names[name] = None
     modules = set()
-    for value in referred:  # it grows: of the user's own modules, take what the code may read
+    # From each of the user's own modules, add the attributes whose names the code mentions. Those
+    # may be modules again, so the loop also visits what it appends.
+    for value in referred:
         if isinstance(value, ModuleType) and value not in modules:
             modules.add(value)
             if not _is_library(value.__name__):
@@ -137,31 +144,36 @@ def _function_parts(function: FunctionType) -> Iterator[Any]:
 
 
 def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    """The bytecode of a function, and of all the functions that are nested in it."""
     yield from dis.get_instructions(code)
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _instructions(constant)
 
 
-def _class_parts(kind: type) -> Iterator[Any]:
+def _class_parts(kind: type) -> Iterator[object]:
     yield kind.__qualname__
     if _is_library(kind.__module__):
-        yield kind.__module__, _version(kind.__module__)
+        yield kind.__module__, _package_version(kind.__module__)
         return
     yield kind.__bases__
     for name, member in sorted(vars(kind).items()):
-        # Python keeps its own books under such names, and adds to them as a class is used.
+        # Python stores internal data under such names, and adds to it as a class is used.
         bookkeeping = name.startswith(("__", "_abc_")) or name[0] == name[-1] == "_"
         if isinstance(member, FunctionType) or not (bookkeeping or _is_slot(member)):
             yield name, member
 
 
-def _is_slot(member: Any) -> bool:
+def _is_slot(member: object) -> bool:
+    """Whether a class member only gives access to a field of the instances, as a slot does."""
     return hasattr(member, "__set__") and not isinstance(member, property)
 
 
-def _source_of(module: str) -> Any:
-    """Of a module that is imported within a function, and so perhaps not yet."""
+def _source_of(module: str) -> str | bytes:
+    """The source of one of the user's own modules, or just the name of any other.
+
+    This is for a module that is imported inside a function, and so may not be loaded yet.
+    """
     specification = importlib.util.find_spec(module)
     if specification is None:
         raise ModuleNotFoundError(module)
@@ -172,7 +184,10 @@ def _source_of(module: str) -> Any:
 
 
 def _is_library(module: str) -> bool:
-    """A library's version stands for its globals, which hold caches too."""
+    """Whether a module belongs to Python, to xcpd or to an installed package, and not to the user.
+
+    A library's version is hashed instead of its globals, which include caches that change with use.
+    """
     package = module.partition(".")[0]
     if package == "__main__":
         return False
@@ -187,5 +202,5 @@ def _is_installed(file: str) -> bool:
     return any(Path(file).is_relative_to(folder) for folder in folders)
 
 
-def _version(module: str) -> str:
+def _package_version(module: str) -> str:
     return str(getattr(sys.modules.get(module.partition(".")[0]), "__version__", ""))

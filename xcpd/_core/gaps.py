@@ -14,23 +14,27 @@ from xcpd._core.types import Bools, Floats, Ints
 
 
 class Survey(NamedTuple):
+    """Where a recording has values, and where they are missing."""
+
     live: Bools
-    """The channels that are not missing throughout."""
+    """For each channel, whether it has any value. One that has none is called dead."""
     start: int
     stop: int
-    """The stretch between the padding."""
+    """`start` and `stop` bound the samples that are left when the padding at both ends is cut."""
     complete: bool
-    """Whether no value is missing in what was surveyed."""
+    """Whether no value is missing in the part that was surveyed."""
     blank: NDArray[np.uint8] | None
-    """The samples before `stop` that have no channel, as packed bits; None if there are none."""
+    """A packed bit for each sample, set if all segmented channels are missing. None if none is."""
     ends: Ints
-    """For each window and channel, its first and last present sample; -1 for none."""
+    """``(windows, 2, channels)``: the first and last sample that is present; -1 if none is."""
     end_values: Floats
+    """The values at `ends`. With them, `interpolate` can fill a gap that spans many windows."""
 
 
 def survey(recording: Recording, *, allow_missing: bool) -> Survey:
+    """Read a recording once to find its missing values. Raises if it is empty or invalid."""
     ends, end_values, complete = [], [], True
-    blank = _no_blanks(recording) if recording.start else None
+    blank = _initial_blanks(recording) if recording.start else None
     channels = np.arange(recording.channels)
     for start, values in recording.windows():
         present = np.isfinite(values)
@@ -40,7 +44,7 @@ def survey(recording: Recording, *, allow_missing: bool) -> Survey:
             refuse(values, start, allow_missing)
             complete, by_channel = False, np.ascontiguousarray(present.T)
             if not (occupied := by_channel[: recording.main].any(axis=0)).all():
-                blank = _no_blanks(recording) if blank is None else blank
+                blank = _initial_blanks(recording) if blank is None else blank
                 bits = np.packbits(~occupied)
                 blank[start // 8 : start // 8 + len(bits)] = bits
             if not present[0].all():
@@ -58,14 +62,15 @@ def survey(recording: Recording, *, allow_missing: bool) -> Survey:
     return Survey(live, first, last + 1, complete, blank, known, np.array(end_values))
 
 
-def _no_blanks(recording: Recording) -> NDArray[np.uint8]:
-    """`Survey.blank`, with only the samples before the recording's start."""
+def _initial_blanks(recording: Recording) -> NDArray[np.uint8]:
+    """Bits for `Survey.blank`, 8 to a byte, set only for the samples before `recording.start`."""
     blank = np.zeros(-(-recording.stop // 8), np.uint8)
     blank[: recording.start // 8] = 0xFF
     return blank
 
 
 def refuse(values: Floats, start: int, allow_missing: bool) -> None:
+    """Raise for an infinite value, or a NaN unless allowed. The values begin at sample `start`."""
     if not allow_missing and np.isnan(values).any():
         sample = start + np.isnan(values).any(axis=1).argmax()
         raise MissingValueError(
@@ -79,7 +84,7 @@ def refuse(values: Floats, start: int, allow_missing: bool) -> None:
 
 
 def trim(recording: Recording, found: Survey) -> Recording:
-    """Without the padding and the dead channels. A dead covariate keeps its place, as zeros."""
+    """Remove the padding and the dead channels. A dead covariate is kept, and filled with zeros."""
     if not found.live.all():
         kept = found.live | (np.arange(recording.channels) >= recording.main)
         live = found.live[kept]
@@ -88,10 +93,11 @@ def trim(recording: Recording, found: Survey) -> Recording:
 
 
 def interpolate(recording: Recording, found: Survey) -> Recording:
-    """Fill each channel's gaps with a line, and its ends with its nearest value."""
+    """Interpolate linearly across each channel's gaps, and repeat its first and last values."""
 
     def read(start: int, stop: int) -> Floats:
-        # A gap that reaches beyond this margin ends at the first or last value of some window.
+        # Read one more window on each side. A gap that extends even further must end at the first
+        # or last value of some window, and the survey has recorded those.
         low, high = max(recording.start, start - margin), min(recording.stop, stop + margin)
         values = recording.read(low, high)
         filled = values[start - low : stop - low].copy()
@@ -106,17 +112,19 @@ def interpolate(recording: Recording, found: Survey) -> Recording:
             )
         return filled
 
-    margin = recording.window_length  # that of the survey
+    margin = recording.window_length  # the same windows as in the survey
     return replace(recording, read=read)
 
 
 def omit(
     rows: Callable[[], Iterable[tuple[Floats, Ints]]], like: Recording, jump: int, step: int = 1
 ) -> Signal:
-    """The complete rows. A breakpoint in a gap goes on the gap's last multiple of `jump`.
+    """A signal of the rows that have no missing value.
 
-    `rows` yields values laid out as in `like`, and the position in the input of each. Nothing is
-    read yet, so the signal's length is still to be counted.
+    A breakpoint that falls in a gap is placed at the gap's last multiple of `jump`.
+
+    `rows` yields blocks of values, with the channels of `like`, and each row's position in the
+    input. Nothing is read yet, so the signal's length is 0 until the caller counts it.
     """
 
     def pieces() -> Iterator[Piece]:
@@ -131,6 +139,8 @@ def omit(
 
 
 def complete_samples(recording: Recording, jump: int) -> Signal:
+    """A signal of the samples that have a value on every channel. Raises if there are none."""
+
     def rows() -> Iterator[tuple[Floats, Ints]]:
         for start, values in recording.windows():
             yield values, np.arange(start, start + len(values))
@@ -147,7 +157,10 @@ def complete_samples(recording: Recording, jump: int) -> Signal:
 def complete_piece(
     values: Floats, positions: Ints, like: Recording, latest: int, jump: int
 ) -> Piece:
-    """A sample whose weight is 0 counts as missing."""
+    """Drop the rows with a missing value or a weight of 0, and make a `Piece` of the rest.
+
+    `latest` is the position of the last row that was kept before these, or -1 if there is none.
+    """
     missing = np.zeros(0, bool) if like.complete and not like.weighted else np.isnan(values)
     if like.weighted:
         if (negative := values[:, -1] < 0).any():

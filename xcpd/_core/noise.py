@@ -1,4 +1,4 @@
-"""The noise of each channel, from the moves between consecutive samples."""
+"""Estimating each channel's noise from its first differences, on which steps have little effect."""
 
 from typing import NamedTuple
 
@@ -7,110 +7,148 @@ import numpy as np
 from xcpd._core.errors import TOO_LARGE, SeriesError
 from xcpd._core.jit import kernel
 from xcpd._core.signal import Signal
-from xcpd._core.types import Floats
+from xcpd._core.types import Bools, Floats
 
-# Medians need their values in memory, so a long signal is measured on evenly spread stretches.
-_STRETCH = 128
-_STRETCHES = 128
-# So many equal samples in a row are a stuck sensor, which says nothing of the noise.
-_STUCK = 32
-# A move beyond this many median moves (5.4 deviations of Gaussian ones) is a step, not noise.
-_STEP = 8.0
+# These constants are round numbers, chosen for the purposes that their comments give.
+
+# A median needs all its values in memory, so a long signal is measured on a subsample: at most this
+# many evenly spaced stretches, each of this many consecutive samples.
+_MOST_STRETCHES = 128
+_STRETCH_LENGTH = 128
+# This many zero differences in a row mean a stuck sensor, which says nothing about the noise.
+_STUCK_LENGTH = 32
+# A difference of more than this many times the median absolute difference is a step, not noise. For
+# Gaussian noise, that is 5.4 standard deviations of the differences.
+_STEP_MEDIANS = 8.0
+# Before the channels are correlated, their differences are clipped at this many standard deviations
+# of the noise, so that a few steps that they share do not dominate the correlation.
+_CLIP_DEVIATIONS = 8.0
+# A channel is noisy if at least this share of its non-zero differences directly follow another.
+_LEAST_CONSECUTIVE_SHARE = 0.25
+# A channel without noise is given a deviation this many times smaller than its smallest step, so
+# that every step stands out.
+_NOISELESS_STEP_DEVIATIONS = 10
+# The deviation is at least this fraction of the channel's range. The tails of a smooth pulse may be
+# so small that they underflow, and dividing by such a deviation would overflow.
+_LEAST_RELATIVE_DEVIATION = 2.0**-60
+_TINY, _HUGE = 1e-300, 1e300  # safely inside the range of float64
+_COPY_CORRELATION = 0.999  # two channels whose differences correlate more are copies of each other
+_CHANNELS_PER_BLOCK = 256  # the correlation matrix is built in blocks of rows, to bound its memory
 
 
 class Noise(NamedTuple):
     deviation: Floats
-    """Of each channel. Never zero: a constant channel has 1."""
-    varies: np.ndarray
+    """The standard deviation of each channel's noise. It is never 0: a constant channel gets 1."""
+    varies: Bools
     """Whether each channel takes more than one value."""
-    flickers: np.ndarray
-    """Whether each channel has noise."""
+    flickers: Bools
+    """Whether each channel has noise, as opposed to levels that it holds exactly."""
     moving: Floats
-    """The share of the time for which each channel is not stuck."""
+    """The fraction of the time for which each channel is not stuck at one value."""
     overlap: float
-    """The largest eigenvalue of the moves' correlation: 1 for independent channels."""
+    """The largest eigenvalue of the differences' correlation matrix: 1 for independent channels."""
     copies: int
-    """The size of the largest group of channels that repeat each other."""
+    """The size of the largest group of channels that are copies of each other, up to a factor."""
 
 
-def _flickers(moves: Floats) -> bool:
-    """Whether a channel has noise, rather than levels that it holds exactly.
+def _has_noise(differences: Floats) -> bool:
+    """Whether a channel has noise, as opposed to levels that it holds exactly.
 
-    Noise, however coarsely rounded, often leaves a value straight after taking it.
+    Even coarsely rounded noise often changes on two consecutive samples, which clean steps do not.
     """
-    moving = moves != 0
-    return bool(4 * np.count_nonzero(moving[1:] & moving[:-1]) >= np.count_nonzero(moving) > 0)
+    changed = differences != 0
+    consecutive = np.count_nonzero(changed[1:] & changed[:-1])
+    return bool(consecutive >= _LEAST_CONSECUTIVE_SHARE * np.count_nonzero(changed) > 0)
 
 
 def measure_noise(signal: Signal) -> Noise:
-    moves, extent = _sample_moves(signal)
+    """Estimate the level of each channel's noise, and how much the channels have in common."""
+    differences, extent = _sample_differences(signal)
     varies = extent > 0
-    deviation = np.ones(signal.channels)
-    flickers, moving = np.array([_flickers(channel) for channel in moves]), np.ones(signal.channels)
+    noisy = np.array([_has_noise(channel) for channel in differences])
+    deviation, not_stuck = np.ones(signal.channels), np.ones(signal.channels)
     for j in np.flatnonzero(varies):
-        if flickers[j]:
-            deviation[j], moving[j] = _deviation(moves[j])
-        else:  # so that the least step stands out
-            deviation[j] = np.abs(moves[j, moves[j] != 0]).min(initial=extent[j]) / 10
-        # The floor keeps scaled values far from overflow when the tails of a pulse underflow.
-        deviation[j] = max(deviation[j], extent[j] * 2.0**-60, 1e-300)
-    clipped = np.clip(moves / deviation[:, None], -_STEP, _STEP)
-    clipped /= np.sqrt(np.maximum(np.square(clipped).sum(axis=1, keepdims=True), 1e-300))
-    return Noise(deviation, varies, flickers, moving, *_dependence(clipped))
+        if noisy[j]:
+            deviation[j], not_stuck[j] = _robust_deviation(differences[j])
+        else:
+            smallest_step = np.abs(differences[j, differences[j] != 0]).min(initial=extent[j])
+            deviation[j] = smallest_step / _NOISELESS_STEP_DEVIATIONS
+        deviation[j] = max(deviation[j], extent[j] * _LEAST_RELATIVE_DEVIATION, _TINY)
+    clipped = np.clip(differences / deviation[:, None], -_CLIP_DEVIATIONS, _CLIP_DEVIATIONS)
+    clipped /= np.sqrt(np.maximum(np.square(clipped).sum(axis=1, keepdims=True), _TINY))
+    return Noise(deviation, varies, noisy, not_stuck, *_channel_dependence(clipped))
 
 
-def _dependence(directions: Floats) -> tuple[float, int]:
+def _channel_dependence(directions: Floats) -> tuple[float, int]:
+    """`Noise.overlap` and `Noise.copies`, from each channel's differences scaled to unit norm."""
     if len(directions) == 1 or not directions.size:
         return 1.0, 1
+    # A @ A.T and A.T @ A have the same largest eigenvalue, so use the smaller of the two.
     narrow = directions if len(directions) <= directions.shape[1] else directions.T
     overlap = np.linalg.eigvalsh(narrow @ narrow.T)[-1]
-    blocks = np.split(directions, range(256, len(directions), 256))
-    copies = max((np.abs(block @ directions.T) > 0.999).sum(axis=1).max() for block in blocks)
+    blocks = np.split(directions, range(_CHANNELS_PER_BLOCK, len(directions), _CHANNELS_PER_BLOCK))
+    copies = max(
+        (np.abs(block @ directions.T) > _COPY_CORRELATION).sum(axis=1).max() for block in blocks
+    )
     return max(1.0, float(overlap)), max(1, int(copies))
 
 
-def _deviation(moves: Floats) -> tuple[float, float]:
-    sizes = np.abs(moves[moves != 0])
+def _robust_deviation(differences: Floats) -> tuple[float, float]:
+    """A channel's `Noise.deviation` and `Noise.moving`.
+
+    The variance of independent noise is half the mean square of its first differences. Steps and
+    stuck stretches are left out of that mean.
+    """
+    sizes = np.abs(differences[differences != 0])
+    zeros = len(differences) - len(sizes)
     median = float(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2])
-    usual, stuck = sizes[sizes <= _STEP * median] / median, 0
-    if len(moves) - len(sizes) >= _STUCK:
-        rests = np.diff(np.flatnonzero(moves), prepend=-1, append=len(moves)) - 1
-        stuck = int(rests[rests >= _STUCK].sum())
-    variance = np.square(usual).sum() / (len(usual) + len(moves) - len(sizes) - stuck) / 2
-    # Rounded noise has heavier tails than its variance suggests: one count is never a change.
-    return max(median * float(np.sqrt(variance)), float(sizes.min()) / 2), 1 - stuck / len(moves)
+    usual, stuck = sizes[sizes <= _STEP_MEDIANS * median] / median, 0
+    if zeros >= _STUCK_LENGTH:
+        zero_runs = np.diff(np.flatnonzero(differences), prepend=-1, append=len(differences)) - 1
+        stuck = int(zero_runs[zero_runs >= _STUCK_LENGTH].sum())
+    variance = np.square(usual).sum() / (len(usual) + zeros - stuck) / 2
+    # Rounded noise has heavier tails than its variance suggests. A floor of half the rounding step
+    # keeps a blip of one such step from being detected as a change.
+    deviation = max(median * float(np.sqrt(variance)), float(sizes.min()) / 2)
+    return deviation, 1 - stuck / len(differences)
 
 
-def _sample_moves(signal: Signal) -> tuple[Floats, Floats]:
-    """The moves within the stretches, as ``(channels, moves)``, and each channel's range."""
-    period = _STRETCH * max(1, -(-signal.length // (_STRETCH * _STRETCHES)))
-    moves = np.empty((signal.channels, min(signal.length, _STRETCH * _STRETCHES)))
+def _sample_differences(signal: Signal) -> tuple[Floats, Floats]:
+    """The first differences in the subsample, ``(channels, count)``, and each channel's range."""
+    capacity = _STRETCH_LENGTH * _MOST_STRETCHES
+    period = _STRETCH_LENGTH * max(1, -(-signal.length // capacity))
+    differences = np.empty((signal.channels, min(signal.length, capacity)))
     last = signal.first_row()
     low, high = last.copy(), last.copy()
     row = count = 0
     for piece in signal:
-        count = _collect_moves(piece.values, row, period, last, low, high, moves, count)
+        count = _collect_differences(piece.values, row, period, last, low, high, differences, count)
         row += len(piece.values)
-    if max(high.max(), -low.min()) > 1e300:
+    if max(high.max(), -low.min()) > _HUGE:
         raise SeriesError(TOO_LARGE)
-    return moves[:, :count], high - low
+    return differences[:, :count], high - low
 
 
 @kernel
-def _collect_moves(
+def _collect_differences(
     values: Floats,
     row: int,
     period: int,
     last: Floats,
     low: Floats,
     high: Floats,
-    moves: Floats,
+    differences: Floats,
     count: int,
 ) -> int:
+    """Append the differences of one piece, which starts at `row`, and return their new count.
+
+    A stretch starts every `period` rows. `last` (the previous row) and each channel's extremes,
+    `low` and `high`, are updated in place.
+    """
     for i in range(len(values)):
-        if (row + i) % period < _STRETCH and row + i > 0:
+        if (row + i) % period < _STRETCH_LENGTH and row + i > 0:
             for j in range(len(last)):
-                moves[j, count] = values[i, j] - last[j]
+                differences[j, count] = values[i, j] - last[j]
             count += 1
         for j in range(len(last)):
             last[j] = values[i, j]

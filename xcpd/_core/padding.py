@@ -1,29 +1,29 @@
-"""Finding where the padding of a series is, in the array as it was given.
+"""Finding the NaN padding at the ends of a series, before the series is converted to float64.
 
-Testing its own dtype for NaN is about ten times as quick as converting it to float64, and a
-hundred times as quick as segmenting it.
+Testing an array for NaN in its own dtype is about ten times as fast as converting it to float64,
+and a hundred times as fast as segmenting it.
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-_SLICE_VALUES = 1 << 17  # tested at a time, from the end inwards, so that few real samples are
-
-
-def leading_padding(array: NDArray[Any]) -> int:
-    """How many samples at the start of a ``(samples, ...)`` array are NaN throughout."""
-    return _padding(array, at_end=False)
+# The array is tested in slices of this many values, from the end inwards, so that little is read
+# beyond the padding. It is a round number: 1 MiB of float64.
+_SLICE_VALUES = 1 << 17
 
 
-def trailing_padding(array: NDArray[Any]) -> int:
-    """The same at its end."""
-    return _padding(array, at_end=True)
+def leading_padding(array: np.ndarray) -> int:
+    """How many samples at the start of a ``(samples, ...)`` array are NaN on every channel."""
+    return _count_padding(array, at_end=False)
 
 
-def _padding(array: NDArray[Any], *, at_end: bool) -> int:
+def trailing_padding(array: np.ndarray) -> int:
+    """How many samples at the end of a ``(samples, ...)`` array are NaN on every channel."""
+    return _count_padding(array, at_end=True)
+
+
+def _count_padding(array: np.ndarray, *, at_end: bool) -> int:
     if array.dtype.kind != "f" or not array.size:
         return 0
     if not math.isnan(array.item(-1 if at_end else 0)):
@@ -36,6 +36,6 @@ def _padding(array: NDArray[Any], *, at_end: bool) -> int:
             array[max(0, stop - step) : stop] if at_end else array[done : done + step]
         )
         if not missing.all():
-            flags = missing.tobytes()  # which can be searched from either end
+            flags = missing.tobytes()  # unlike an array, bytes can be searched from either end
             return done + (len(flags) - 1 - flags.rfind(0) if at_end else flags.find(0)) // width
     return len(array)

@@ -6,16 +6,16 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Iterable, Iterator
-from typing import IO, Any
+from typing import IO
 
-from numpy.typing import NDArray
+import numpy as np
 
 from xcpd._core.workspace import temporary_file
 
 RESERVE_BYTES = 1 << 30
-"""A file that only saves time is not written unless it leaves so much of the disk free."""
+"""A file that only saves time is written only if it leaves this much of the disk free: 1 GiB."""
 
-Arrays = tuple[NDArray[Any], ...]
+Arrays = tuple[np.ndarray, ...]
 
 
 class SpoolError(Exception):
@@ -23,17 +23,20 @@ class SpoolError(Exception):
 
 
 class Spool:
-    """Pieces, each a tuple of arrays of one length. The file has no name, and goes with it."""
+    """A sequence of pieces on disk. Each piece is a tuple of arrays of equal length.
+
+    The file has no name in the file system, and is deleted when the spool is garbage collected.
+    """
 
     def __init__(self, pieces: Iterable[Arrays], folder: str | None) -> None:
         self.rows = 0
         self._offsets: list[int] = []
-        with _writing():
+        with _os_errors_as_spool_errors():
             folder = folder or tempfile.gettempdir()
             self._file: IO[bytes] = temporary_file(folder)
-        weakref.finalize(self, _discard, self._file)
-        for piece in pieces:  # an error in reading these is not the spool's
-            with _writing():
+        weakref.finalize(self, _close_quietly, self._file)
+        for piece in pieces:  # an error in reading the input must not become a SpoolError
+            with _os_errors_as_spool_errors():
                 if shutil.disk_usage(folder).free < RESERVE_BYTES:
                     raise SpoolError
                 self._offsets.append(self._file.tell())
@@ -48,13 +51,13 @@ class Spool:
 
 
 @contextlib.contextmanager
-def _writing() -> Iterator[None]:
+def _os_errors_as_spool_errors() -> Iterator[None]:
     try:
         yield
     except OSError as error:
         raise SpoolError from error
 
 
-def _discard(file: IO[bytes]) -> None:
+def _close_quietly(file: IO[bytes]) -> None:
     with contextlib.suppress(OSError):  # closing tries again to write what did not fit
         file.close()
