@@ -1,7 +1,9 @@
-"""From a window's moments to the features of `Motion`, which say how active each channel is.
+"""The features of `Motion`, computed from the moments of each window.
 
-They are relative to how much the channel moves when it does, and they saturate, so that moving at
-all matters more than how hard.
+Each channel has three: its mean (the posture, for an inertial sensor), its standard deviation, and
+the standard deviation of the high-pass filtered signal. All are relative to how much the channel
+varies while it is active. The two deviations then saturate, so that the difference between rest and
+movement counts for more than that between gentle and vigorous movement.
 """
 
 import math
@@ -14,100 +16,122 @@ from xcpd._core.jit import kernel
 from xcpd._core.lanes import load, store
 from xcpd._core.signal import Signal
 from xcpd._core.types import Floats
-from xcpd.features._window_moments import JOLT, POSTURE, SWING
+from xcpd.features._window_moments import DEVIATION, HIGH_PASS, MEAN, MOMENTS
 
-# docs/default.md says how these were chosen.
+# The constants in this group were tuned on labelled recordings. docs/default.md says on which,
+# under "How the constants were chosen".
 POSTURE_WEIGHT = 2.4
-_WANDER_WEIGHT = 4.0  # a posture is relative to the swing, and to so many of its own deviations
-# A relative deviation x becomes weight·tanh(slope·x).
-_SWING_WEIGHT, _SWING_SLOPE = 0.4, 2.0
-_JOLT_WEIGHT, _JOLT_SLOPE = 1.65, 0.7
-_MASKING = 2.0  # jolts that are under so many times the quietest are taken for the sensor's noise
+# A window's mean is divided by hypot(typical deviation within a window, this weight times the
+# standard deviation of the means of all windows).
+_MEAN_SPREAD_WEIGHT = 4.0
+# A relative deviation x becomes the feature weight·tanh(slope·x).
+_DEVIATION_WEIGHT, _DEVIATION_SLOPE = 0.4, 2.0
+_HIGH_PASS_WEIGHT, _HIGH_PASS_SLOPE = 1.65, 0.7
+# If the typical high-pass deviation is under this many times that of the quietest window, it is
+# taken to be all sensor noise.
+_NOISE_FLOOR_RATIO = 2.0
 
-_STILL = 1e-6  # of a channel's deviation: less movement than this may be rounding
+# A round number: less variation than this fraction of a channel's overall standard deviation may be
+# rounding error, and is not scaled up.
+_LEAST_DEVIATION = 1e-6
+_TINY = 1e-300  # avoids 0 / 0 for a constant channel
+
+_SUM, _SQUARES, _CUBES, _MINIMUM = _TOTALS = range(4)  # the rows that `_add_powers` updates
 
 
 class Activity(NamedTuple):
-    """What is usual for each channel of a recording. Each array has one row."""
+    """The typical levels of each channel of a recording. Each array is ``(1, channels)``."""
 
     posture: Floats
     """The mean of the windows' means."""
     posture_factor: Floats
-    swing: Floats
+    """The factor that turns a window's mean, minus `posture`, into a feature."""
+    deviation: Floats
+    """The typical standard deviation in a window while the channel is active."""
     jolt: Floats
-    """With `swing`, the deviations in a window while the channel moves."""
-    masked: Floats
-    """From 0 to 1: how far the swing stands in for jolts that hardly exceed the sensor's noise."""
+    """The same for the high-pass filtered signal."""
+    noise_share: Floats
+    """From 0 to 1: how much of the high-pass deviation is taken to be sensor noise.
+
+    This share of the high-pass feature is computed from the unfiltered deviation instead.
+    """
     moving: int
     """How many channels are not constant; at least 1."""
 
     @classmethod
     def of(cls, moments: Signal) -> "Activity":
-        totals = np.zeros((4, moments.channels))
-        totals[3] = np.inf
+        """Measure the typical levels, from the `window_moments` of a whole recording."""
+        totals = np.zeros((len(_TOTALS), moments.channels))
+        totals[_MINIMUM] = np.inf
         for piece in moments:
             _add_powers(piece.values, totals)
-        by_moment = totals.reshape(4, 3, 1, -1)
-        (means, squares, cubes), least = by_moment[:3] / moments.length, by_moment[3]
-        # Weighting each deviation by itself makes the stretches at rest count for nothing.
-        weighted = cubes[SWING:] / np.maximum(means[SWING:], 1e-300)
-        swing, jolt = np.maximum(np.sqrt(weighted), _STILL)
-        wander = np.sqrt(np.maximum(squares[POSTURE] - means[POSTURE] ** 2, 0))
+        by_moment = totals.reshape(len(_TOTALS), MOMENTS, 1, -1)
+        (means, squares, cubes), least = by_moment[:_MINIMUM] / moments.length, by_moment[_MINIMUM]
+        # This is the mean variance, with each window weighted by its own standard deviation, so
+        # that the time spent at rest does not lower it.
+        weighted = cubes[DEVIATION:] / np.maximum(means[DEVIATION:], _TINY)
+        deviation, high_pass = np.maximum(np.sqrt(weighted), _LEAST_DEVIATION)
+        mean_spread = np.sqrt(np.maximum(squares[MEAN] - means[MEAN] ** 2, 0))
         return cls(
-            posture=means[POSTURE],
-            posture_factor=POSTURE_WEIGHT / np.hypot(swing, _WANDER_WEIGHT * wander),
-            swing=swing,
-            jolt=jolt,
-            masked=np.minimum(1, (_MASKING * least[JOLT] / jolt) ** 2),
-            moving=max(1, int(np.count_nonzero(means[SWING] + wander))),
+            posture=means[MEAN],
+            posture_factor=POSTURE_WEIGHT / np.hypot(deviation, _MEAN_SPREAD_WEIGHT * mean_spread),
+            deviation=deviation,
+            jolt=high_pass,
+            noise_share=np.minimum(1, (_NOISE_FLOOR_RATIO * least[HIGH_PASS] / high_pass) ** 2),
+            moving=max(1, int(np.count_nonzero(means[DEVIATION] + mean_spread))),
         )
 
     def features(self, moments: Floats) -> Floats:
-        channels = self.swing.size
-        rows, movement = moments.reshape(-1, channels), np.empty((2 * len(moments), channels))
-        _relative_movement(rows, self.swing, self.jolt, self.masked, movement)
-        np.tanh(movement, out=movement)  # many times quicker than in a kernel
+        """Turn frames of moments into frames of features, of the same shape."""
+        channels = self.deviation.size
+        rows, relative = moments.reshape(-1, channels), np.empty((2 * len(moments), channels))
+        _relative_deviations(rows, self.deviation, self.jolt, self.noise_share, relative)
+        np.tanh(relative, out=relative)  # NumPy's tanh is many times faster than a kernel's
         features, weight = np.empty(rows.shape), 1 / math.sqrt(self.moving)
-        _combine(rows, movement, self.posture, self.posture_factor, weight, features)
+        _weigh_features(rows, relative, self.posture, self.posture_factor, weight, features)
         return features.reshape(moments.shape)
 
 
 @kernel
 def _add_powers(values: Floats, totals: Floats) -> None:
-    """Add each column's values, squares and cubes to three rows. The fourth has its least value."""
+    """Update each column's sum, sum of squares, sum of cubes and minimum."""
     columns = values.shape[1]
     for j in range(0, columns, lanes.WIDTH):
-        total, squares = load(totals, 0, j, columns), load(totals, 1, j, columns)
-        cubes, least = load(totals, 2, j, columns), load(totals, 3, j, columns)
+        total, squares = load(totals, _SUM, j, columns), load(totals, _SQUARES, j, columns)
+        cubes, least = load(totals, _CUBES, j, columns), load(totals, _MINIMUM, j, columns)
         for i in range(len(values)):
             value = load(values, i, j, columns)
             total, squares = total + value, squares + value * value
             cubes, least = cubes + value * value * value, lanes.where(value < least, value, least)
-        store(totals, 0, j, columns, total)
-        store(totals, 1, j, columns, squares)
-        store(totals, 2, j, columns, cubes)
-        store(totals, 3, j, columns, least)
+        store(totals, _SUM, j, columns, total)
+        store(totals, _SQUARES, j, columns, squares)
+        store(totals, _CUBES, j, columns, cubes)
+        store(totals, _MINIMUM, j, columns, least)
 
 
 @kernel
-def _relative_movement(
-    moments: Floats, usual_swing: Floats, usual_jolt: Floats, masked: Floats, movement: Floats
+def _relative_deviations(
+    moments: Floats,
+    typical_deviation: Floats,
+    typical_high_pass: Floats,
+    noise_share: Floats,
+    relative: Floats,
 ) -> None:
-    """`moments` has three rows for each frame, and `movement` gets two: the swing and the jolts."""
+    """Write the arguments of tanh: for each frame, a row of `relative` for each deviation."""
     channels = moments.shape[1]
     for j in range(0, channels, lanes.WIDTH):
-        per_swing = 1 / load(usual_swing, 0, j, channels)
-        per_jolt = 1 / load(usual_jolt, 0, j, channels)
-        for i in range(len(movement) // 2):
-            swing = load(moments, 3 * i + SWING, j, channels) * per_swing
-            jolt = load(moments, 3 * i + JOLT, j, channels) * per_jolt
-            jolt = jolt + load(masked, 0, j, channels) * (swing - jolt)
-            store(movement, 2 * i, j, channels, _SWING_SLOPE * swing)
-            store(movement, 2 * i + 1, j, channels, _JOLT_SLOPE * jolt)
+        per_deviation = 1 / load(typical_deviation, 0, j, channels)
+        per_high_pass = 1 / load(typical_high_pass, 0, j, channels)
+        for i in range(len(relative) // 2):
+            deviation = load(moments, MOMENTS * i + DEVIATION, j, channels) * per_deviation
+            high_pass = load(moments, MOMENTS * i + HIGH_PASS, j, channels) * per_high_pass
+            high_pass = high_pass + load(noise_share, 0, j, channels) * (deviation - high_pass)
+            store(relative, 2 * i, j, channels, _DEVIATION_SLOPE * deviation)
+            store(relative, 2 * i + 1, j, channels, _HIGH_PASS_SLOPE * high_pass)
 
 
 @kernel
-def _combine(
+def _weigh_features(
     moments: Floats,
     saturated: Floats,
     usual_posture: Floats,
@@ -115,13 +139,14 @@ def _combine(
     weight: float,
     features: Floats,
 ) -> None:
+    """Write each frame's three features, from its mean and its two `saturated` deviations."""
     channels = moments.shape[1]
     for j in range(0, channels, lanes.WIDTH):
         usual, factor = load(usual_posture, 0, j, channels), load(posture_factor, 0, j, channels)
         for i in range(len(saturated) // 2):
-            posture = (load(moments, 3 * i + POSTURE, j, channels) - usual) * factor
-            swing = _SWING_WEIGHT * load(saturated, 2 * i, j, channels)
-            jolt = _JOLT_WEIGHT * load(saturated, 2 * i + 1, j, channels)
-            store(features, 3 * i + POSTURE, j, channels, weight * posture)
-            store(features, 3 * i + SWING, j, channels, weight * swing)
-            store(features, 3 * i + JOLT, j, channels, weight * jolt)
+            posture = (load(moments, MOMENTS * i + MEAN, j, channels) - usual) * factor
+            deviation = _DEVIATION_WEIGHT * load(saturated, 2 * i, j, channels)
+            high_pass = _HIGH_PASS_WEIGHT * load(saturated, 2 * i + 1, j, channels)
+            store(features, MOMENTS * i + MEAN, j, channels, weight * posture)
+            store(features, MOMENTS * i + DEVIATION, j, channels, weight * deviation)
+            store(features, MOMENTS * i + HIGH_PASS, j, channels, weight * high_pass)

@@ -1,11 +1,13 @@
-"""A least-squares autoregression of each lane, with an intercept. Of order 0 it is a mean.
+"""Least-squares autoregression with an intercept, fitted to each lane (channel) separately.
 
-A missing sample is 0 in `samples`. A sample is `usable`, 1, if it and all that predict it are
-present; and else 0.
+With order 0 the model is just a mean. All arrays are scratch arrays made by `lanes.lines`:
 
-A `model` is a square of lines, whose lower triangle holds the normal equations. Their first unknown
-is the intercept, and the lags follow from the highest down. The last row, that of lag 0, is the
-right-hand side, and becomes the solution.
+- `samples` has a line for each sample, with 0 in place of a missing value.
+- `usable` is 1 where a sample and all the lags that predict it are present, and 0 elsewhere.
+- `model` is a square matrix, stored row by row, whose lower triangle holds the normal equations.
+  Row 0 belongs to the intercept, and the next rows to the lags, from the highest down. Row `last`,
+  which is ``order + 1`` and belongs to lag 0, is the right-hand side. Solving replaces it with the
+  coefficients.
 """
 
 from xcpd._core import lanes
@@ -13,11 +15,12 @@ from xcpd._core.jit import inline
 from xcpd._core.lanes import Lanes, get, put, where
 from xcpd._core.types import Floats
 
-HIGHEST_ORDER = 12  # enough for six spectral peaks
-_SIDE = HIGHEST_ORDER + 2
+HIGHEST_ORDER = 12  # enough for six spectral peaks, since each takes two lags
+_SIDE = HIGHEST_ORDER + 2  # of the matrix: the lags, the intercept and the right-hand side
 MODEL_LINES = _SIDE * _SIDE
-# Added to the diagonal for each sample, so that a pure tone or a constant still has a solution. The
-# intercept has none, so the fit does not depend on the channel's offset.
+# This times the number of samples is added to the diagonal, so that a pure tone or a constant still
+# has a solution. It is a round number, far below the unit variance of the standardised samples. The
+# intercept is not penalised, so the fit does not depend on the channel's offset.
 _RIDGE = 1e-9
 
 
@@ -25,30 +28,35 @@ _RIDGE = 1e-9
 def fit(
     samples: Floats, usable: Floats, start: int, stop: int, order: int, model: Floats
 ) -> tuple[Lanes, Lanes]:
-    """Fit the samples from `start` to `stop`. Returns the sum of their squared errors, and their
-    count.
+    """Fit `model` to the samples from `start` to `stop`.
 
-    The products of two lags are those of the two lags before them, shifted by a sample. So they
-    differ only by a term at each end of a run of usable samples, and only lag 0 is summed in full.
+    Returns the residual sum of squares, and the number of usable samples.
+
+    Neighbours on a diagonal of the normal equations sum the same products, shifted by one sample.
+    So they differ only by a correction at each end of a run of usable samples. Only the entries for
+    lag 0 are summed in full, and the rest of each diagonal follows by adding up the corrections.
     """
     start, last = max(start, order), order + 1
     count, total = _sum_at_ends_of_runs(samples, usable, start, stop, last, model)
-    _add_up(model, last * _SIDE, _SIDE, last, total)  # the intercept's column
+    _accumulate(model, last * _SIDE, _SIDE, last, total)  # the intercept's column
     for lag in range(last):
         products = lanes.filled(0)
         for t in range(start, stop):
             products = products + get(usable, t) * get(samples, t) * get(samples, t - lag)
-        _add_up(model, last * _SIDE + last - lag, _SIDE + 1, last - lag, products)  # a diagonal
+        _accumulate(model, last * _SIDE + last - lag, _SIDE + 1, last - lag, products)  # a diagonal
     weight = where(count > 0, count, 1)
     put(model, 0, weight)
-    return _solve(model, last, _RIDGE * weight), count
+    return _solve_normal_equations(model, last, _RIDGE * weight), count
 
 
 @inline
 def _sum_at_ends_of_runs(
     samples: Floats, usable: Floats, start: int, stop: int, last: int, model: Floats
 ) -> tuple[Lanes, Lanes]:
-    """Fill the model with those terms. Returns the count of the usable samples, and their sum."""
+    """Fill `model` with the corrections described in `fit`.
+
+    Returns the number of usable samples, and their sum.
+    """
     for line in range((last + 1) * _SIDE):
         put(model, line, 0)
     count = total = before = lanes.filled(0)
@@ -69,18 +77,20 @@ def _sum_at_ends_of_runs(
 
 
 @inline
-def _add_up(model: Floats, line: int, step: int, length: int, total: Lanes) -> None:
-    """Turn `length` lines into their cumulative sums on top of `total`, upwards from `line`."""
+def _accumulate(model: Floats, line: int, step: int, length: int, total: Lanes) -> None:
+    """Replace `length` lines by their cumulative sums plus `total`, from `line` back by `step`."""
     for k in range(length):
         total = total + get(model, line - k * step)
         put(model, line - k * step, total)
 
 
 @inline
-def _solve(model: Floats, last: int, ridge: Lanes) -> Lanes:
-    """Gaussian elimination, which needs no pivots on a positive definite matrix.
+def _solve_normal_equations(model: Floats, last: int, ridge: Lanes) -> Lanes:
+    """Solve the normal equations in place, and return the residual sum of squares.
 
-    It leaves in the last corner the least value of the squared errors plus the ridge's term.
+    This is Gaussian elimination, which needs no pivoting because the matrix is positive definite.
+    It leaves the minimum of the penalised objective in the last diagonal entry. Subtracting the
+    ridge penalty from that gives the residual sum of squares.
     """
     for k in range(last):
         inverse = 1 / (get(model, k * _SIDE + k) + (ridge if k else lanes.filled(0)))
@@ -105,7 +115,7 @@ def _solve(model: Floats, last: int, ridge: Lanes) -> Lanes:
 
 @inline
 def prediction_error(samples: Floats, t: int, order: int, model: Floats) -> Lanes:
-    """Of sample `t`, which has at least `order` before it."""
+    """Sample `t` minus its prediction by a fitted model. `t` must be at least `order`."""
     solution = (order + 1) * _SIDE
     error = get(samples, t) - get(model, solution)
     for k in range(order):

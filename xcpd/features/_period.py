@@ -1,35 +1,48 @@
-"""A recording's own period."""
+"""Estimating the dominant period of a recording from its autocorrelation."""
 
 import numpy as np
 
+from xcpd._core.types import Floats, Ints
 from xcpd.features._samples import Standardised
 from xcpd.features._spectra import summed_power
 
-# The autocorrelation is measured on at most so many stretches, which overlap by at most half.
-_STRETCH, _STRETCHES = 2048, 24
-_FEWEST_CYCLES = 4  # in a stretch
-# A peak is a period if it is above this correlation, and so many standard errors of white noise.
-_WEAK, _STANDARD_ERRORS = 0.15, 5
-# The multiples of a period peak about as high as it does, so the first peak that reaches this share
-# of the highest is taken.
-_STRONG = 0.8
+# These constants are round numbers, chosen for the purposes that their comments give.
+
+# To bound the time, the autocorrelation is averaged over a limited number of evenly spaced
+# stretches. They overlap by at most half.
+_STRETCH_LENGTH, _MOST_STRETCHES = 2048, 24
+_FEWEST_CYCLES = 4  # a period must fit into a stretch this many times
+# The signal counts as periodic only if the highest peak reaches this correlation, and also this
+# many standard errors of the autocorrelation of white noise.
+_LEAST_CORRELATION, _LEAST_STANDARD_ERRORS = 0.15, 5
+# The peaks at multiples of the period are about as high as the one at the period itself. So the
+# period is taken from the first peak that reaches this fraction of the highest.
+_STRONG_PEAK_SHARE = 0.8
 
 
 def period(samples: Standardised) -> int | None:
-    """The first strong peak of the autocorrelation, over all channels. None if there is none."""
+    """The lag of the first strong peak of the autocorrelation, summed over channels, or None."""
     start, stop = samples.recording.start, samples.recording.stop
-    length = min(_STRETCH, stop - start)
-    count = min(_STRETCHES, 2 * (stop - start) // length - 1)
+    length = min(_STRETCH_LENGTH, stop - start)
+    count = min(_MOST_STRETCHES, 2 * (stop - start) // length - 1)
     starts = np.linspace(start, stop - length, count).astype(int)
     # Padding with as many zeros as there are lags keeps the correlation from wrapping around.
-    size = _STRETCH + _STRETCH // _FEWEST_CYCLES
+    size = _STRETCH_LENGTH + _STRETCH_LENGTH // _FEWEST_CYCLES
     power = summed_power(samples, starts, length, size)
-    total = np.fft.irfft(power, size)[: max(1, length // _FEWEST_CYCLES)]
-    if not (total < 0).any():
+    autocovariance = np.fft.irfft(power, size)[: max(1, length // _FEWEST_CYCLES)]
+    if not (negative := autocovariance < 0).any():
         return None
-    lags = np.arange(max(2, int((total < 0).argmax())), len(total) - 1)
-    peaks = lags[(total[lags] > total[lags - 1]) & (total[lags] >= total[lags + 1])]
-    highest = total[peaks].max(initial=0)
-    if highest < max(_WEAK, _STANDARD_ERRORS / np.sqrt(length * (count + 1) / 2)) * total[0]:
+    # Peaks before the first zero crossing are only ripples on the peak at lag 0.
+    peaks = _local_maxima(autocovariance, first=max(2, int(negative.argmax())))
+    highest = autocovariance[peaks].max(initial=0)
+    distinct_samples = length * (count + 1) / 2  # if the stretches overlap by half
+    threshold = max(_LEAST_CORRELATION, _LEAST_STANDARD_ERRORS / np.sqrt(distinct_samples))
+    if highest < threshold * autocovariance[0]:
         return None
-    return int(peaks[total[peaks] >= _STRONG * highest][0])
+    return int(peaks[autocovariance[peaks] >= _STRONG_PEAK_SHARE * highest][0])
+
+
+def _local_maxima(values: Floats, first: int) -> Ints:
+    """The indices from `first` on whose value is above the previous, and not below the next."""
+    lags = np.arange(first, len(values) - 1)
+    return lags[(values[lags] > values[lags - 1]) & (values[lags] >= values[lags + 1])]

@@ -1,8 +1,10 @@
-"""From a breakpoint between two frames to one between two samples.
+"""Refining breakpoints that were found on feature frames to the precision of one sample.
 
-A window sees a loud regime before it sees a quiet one, so breakpoints found on frames are biased.
-Here a model is fitted to the samples on each side, clear of the doubtful stretch, and the
-breakpoint goes where the samples stop favouring the first model and start favouring the second.
+A window that straddles a change is dominated by the side with the larger variance, so breakpoints
+found on frames are biased towards the quieter side. Each is therefore searched for again in a range
+around it. One model is fitted to the samples to the left of that range, and one to those to its
+right: the two *flanks*. The breakpoint goes where switching from the left model to the right one
+gives the highest likelihood.
 """
 
 import math
@@ -18,25 +20,32 @@ from xcpd._core.types import Floats, Ints
 from xcpd.features._autoregression import HIGHEST_ORDER, MODEL_LINES, fit, prediction_error
 from xcpd.features._samples import FACTOR, Standardised, values_near
 
-_FLANK = 8  # the most reaches that a model is fitted to
-_SAMPLES_PER_LAG = 4  # the fewest that an autoregression is fitted to
-# Every variance is raised by this share of the larger one, so that a quiet side is not so sure of
-# itself that the first tremor ends it; and by a floor, for two sides with no noise at all.
-_RIDGE, _LEAST_VARIANCE = 0.01, 1e-12
-# A change is sharp if the samples beside it hold this share of the evidence that those far away do.
-_SHARP = 0.6
-# A gradual change has no one right sample, and stays near where the frames put it: within half the
-# reach, and paying this share of a sample's evidence for each that it moves.
-_PULL = 0.9
-_TIE = 1e-9  # the pull that makes the nearest of equally good samples win
+# These constants are round numbers, chosen for the purposes that their comments give.
+_FLANK_REACHES = 8  # a flank is at most this many times as long as `Refiner.reach`
+_SAMPLES_PER_LAG = 4  # an autoregression needs at least this many samples for each of its lags
+# Both residual variances are raised by this fraction of the larger one. Otherwise the model of a
+# quiet side would be so narrow that the slightest disturbance would end its segment.
+_VARIANCE_RIDGE = 0.01
+_LEAST_VARIANCE = 1e-12  # also added to both, in case neither side has any noise
+# A change is sharp if, on both sides, the mean log-likelihood ratio of the samples next to it is at
+# least this fraction of that of the flank.
+_SHARP_SHARE = 0.6
+# A gradual change has no single correct position, so it stays near where the frames put it. It may
+# move by half the reach, and each sample of distance is penalised by this fraction of the mean
+# log-likelihood ratio of the weaker flank.
+_GRADUAL_PENALTY_SHARE = 0.9
+# A negligible penalty on distance, so that the nearest of equally good positions wins.
+_TIE_PENALTY = 1e-9
 
 
 def autoregressive_order(window: int) -> int:
-    """For features that see a window's spectrum."""
+    """The order of the models that refine breakpoints found on the spectra of such windows."""
     return min(HIGHEST_ORDER, window // _SAMPLES_PER_LAG)
 
 
 class _Rules(NamedTuple):
+    """The settings of a `Refiner` and of the search, in a form that kernels can take."""
+
     reach: int
     order: int
     min_size: int
@@ -45,17 +54,20 @@ class _Rules(NamedTuple):
 
 @dataclass(frozen=True)
 class Refiner:
+    """Called with the breakpoints that were found on frames, it returns the refined ones."""
+
     samples: Standardised
     reach: int
-    """How far a breakpoint may move."""
+    """How many samples a breakpoint may move in either direction."""
     order: int
-    """Of each channel's autoregression. With 0 the model is a mean and a variance."""
+    """The order of each channel's autoregression. With 0, the model is a mean and a variance."""
 
     def __call__(self, positions: Ints, min_size: int, jump: int) -> Ints:
-        recording, margin = self.samples.recording, (_FLANK + 1) * self.reach
+        recording, margin = self.samples.recording, (_FLANK_REACHES + 1) * self.reach
         edges = np.concatenate([[recording.start], positions, [recording.stop]])
         refined, rules = edges.copy(), _Rules(self.reach, self.order, min_size, jump)
-        # The samples that each breakpoint may look at. One read serves as many as it can.
+        # Each breakpoint needs the samples from its start to its stop. The loop below reads those
+        # of as many consecutive breakpoints as fit into one window of the recording.
         starts = np.maximum(edges[:-2], positions - margin)
         stops = np.minimum(edges[2:], positions + margin)
         longest = int((stops - starts).max(initial=0))
@@ -67,13 +79,13 @@ class Refiner:
             count = max(done + 1, int(stops.searchsorted(start + recording.window_length, "right")))
             values, part = recording.read(start, int(stops[count - 1])), slice(done, count + 2)
             scaling = self.samples.scaling
-            _refine(values, start, scaling, edges[part], rules, *scratch, refined[part])
+            _refine_edges(values, start, scaling, edges[part], rules, *scratch, refined[part])
             done = count
         return refined[1:-1]
 
 
 @kernel
-def _refine(
+def _refine_edges(
     values: Floats,
     offset: int,
     scaling: Floats,
@@ -85,7 +97,10 @@ def _refine(
     models: tuple[Floats, Floats],
     refined: Ints,
 ) -> None:
-    """Move all of `edges` but the first and the last. The values begin at sample `offset`."""
+    """Refine all of `edges` except the first and the last, and write the results to `refined`.
+
+    `values` begins at sample `offset`. `samples`, `usable`, `losses` and `models` are scratch.
+    """
     reach = rules.reach
     for k in range(1, len(edges) - 1):
         before, position, after = edges[k - 1], edges[k], edges[k + 1]
@@ -94,8 +109,8 @@ def _refine(
         if not (low <= position <= high and low < high):
             continue
         # From here on, samples are counted from the start of the left flank.
-        start = max(before, low - _FLANK * reach)
-        size = min(after, high + _FLANK * reach) - start
+        start = max(before, low - _FLANK_REACHES * reach)
+        size = min(after, high + _FLANK_REACHES * reach) - start
         low, high = low - start, high - start
         order = min(rules.order, min(low, size - high) // _SAMPLES_PER_LAG)
         for t in range(size + 1):
@@ -105,11 +120,11 @@ def _refine(
             factor, run = lanes.load(scaling, FACTOR, j, values.shape[1]), lanes.filled(0)
             for t in range(size):
                 value = lanes.load(values, start - offset + t, j, values.shape[1])
-                run = where(value == value, run + 1, 0)  # the samples in a row that are present
+                run = where(value == value, run + 1, 0)  # how many samples since the last NaN
                 put(samples, t, where(run, (value - origin) * factor, 0))
                 put(usable, t, run > order)
             _add_losses(samples, usable, size, low, high, order, models, losses)
-        refined[k] = start + _place(losses, size, low, high, position - start, rules)
+        refined[k] = start + _choose_position(losses, size, low, high, position - start, rules)
 
 
 @inline
@@ -123,9 +138,11 @@ def _add_losses(
     models: tuple[Floats, Floats],
     losses: Floats,
 ) -> None:
-    """Add to ``losses[t]`` what the samples before t lose by having the left model, not the right.
+    """Fit both flanks, and add to ``losses[t]`` the loss of a breakpoint at t, for these lanes.
 
-    It is twice their log-likelihood ratio. A channel counts only if both models can be fitted.
+    The loss is twice the log-likelihood ratio of the right model to the left, summed over the
+    samples before t. It falls while the left model fits better, and rises while the right one does.
+    A channel counts only if both of its models can be fitted.
     """
     left = right = lanes.filled(0)  # the variances
     for side in range(2):
@@ -133,48 +150,56 @@ def _add_losses(
         squares, count = fit(samples, usable, start, stop, order, models[side])
         freedom = count - (order + 1)
         left, right = right, squares / where(freedom > 0, freedom, math.nan)
-    ridge = _RIDGE * where(left > right, left, right) + _LEAST_VARIANCE
+    ridge = _VARIANCE_RIDGE * where(left > right, left, right) + _LEAST_VARIANCE
     left, right = 1 / (left + ridge), 1 / (right + ridge)  # now the precisions
     constant = lanes.log(right / left) + ridge * (left - right)
-    fitted, loss = constant == constant, lanes.filled(0)
+    fitted, loss = constant == constant, lanes.filled(0)  # NaN marks a model that was not fitted
     for t in range(natural(order), size):
         first = prediction_error(samples, t, order, models[0])
         second = prediction_error(samples, t, order, models[1])
-        favour = constant + (left * first * first - right * second * second)
-        loss = loss + where(fitted * get(usable, t), favour, 0)
+        log_ratio = constant + (left * first * first - right * second * second)
+        loss = loss + where(fitted * get(usable, t), log_ratio, 0)
         losses[t + 1] += lanes.summed(loss)
 
 
 @inline
-def _place(losses: Floats, size: int, low: int, high: int, position: int, rules: _Rules) -> int:
+def _choose_position(
+    losses: Floats, size: int, low: int, high: int, position: int, rules: _Rules
+) -> int:
     """The best sample from `low` to `high`, for a breakpoint that the frames put at `position`."""
-    # The evidence: how much the average sample of each flank favours the flank's own model.
-    left, right = -_mean(losses, 0, low), _mean(losses, high, size)
+    # The mean log-likelihood ratio (doubled) by which each flank favours its own model.
+    left, right = -_mean_term(losses, 0, low), _mean_term(losses, high, size)
     if not (left > 0 and right > 0):
         return position
-    best = _least(losses, low, high, position, _TIE, 1)
-    near_left = -_mean(losses, max(0, best - rules.reach), best)
-    near_right = _mean(losses, best, min(size, best + rules.reach))
-    pull = _TIE
-    if not (near_left >= _SHARP * left and near_right >= _SHARP * right):
-        pull += _PULL * (left if left < right else right)
+    best = _penalised_argmin(losses, low, high, position, _TIE_PENALTY, 1)
+    near_left = -_mean_term(losses, max(0, best - rules.reach), best)
+    near_right = _mean_term(losses, best, min(size, best + rules.reach))
+    penalty = _TIE_PENALTY
+    if not (near_left >= _SHARP_SHARE * left and near_right >= _SHARP_SHARE * right):
+        penalty += _GRADUAL_PENALTY_SHARE * (left if left < right else right)
         low, high = max(low, position - rules.reach // 2), min(high, position + rules.reach // 2)
-    return _least(losses, low, high, position, pull, rules.jump)
+    return _penalised_argmin(losses, low, high, position, penalty, rules.jump)
 
 
 @inline
-def _mean(cumulative: Floats, start: int, stop: int) -> float:
+def _mean_term(cumulative: Floats, start: int, stop: int) -> float:
+    """The mean of the terms from `start` to `stop`, given their cumulative sums. NaN for none."""
     if start == stop:
         return math.nan
     return (cumulative[natural(stop)] - cumulative[natural(start)]) / (stop - start)
 
 
 @inline
-def _least(losses: Floats, low: int, high: int, position: int, pull: float, jump: int) -> int:
-    """The best place from `low` to `high` that is a whole number of jumps from `position`."""
+def _penalised_argmin(
+    losses: Floats, low: int, high: int, position: int, penalty: float, jump: int
+) -> int:
+    """The t from `low` to `high` that minimises ``losses[t] + penalty * abs(t - position)``.
+
+    Only those are tried whose distance from `position` is a multiple of `jump`.
+    """
     best, least = position, math.inf
     for t in range(low + (position - low) % jump, high + 1, jump):
-        loss = losses[natural(t)] + pull * abs(t - position)
+        loss = losses[natural(t)] + penalty * abs(t - position)
         if loss < least:
             best, least = t, loss
     return best

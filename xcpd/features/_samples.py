@@ -1,4 +1,4 @@
-"""How the kernels of features read a recording: standardised on the way."""
+"""Preparing samples for the feature kernels: standardising them, and filling short gaps."""
 
 import math
 from typing import NamedTuple
@@ -13,15 +13,20 @@ from xcpd._core.recording import Recording
 from xcpd._core.types import Floats, Ints
 
 CENTRE, FACTOR = range(2)
-_BRIDGED_SHARE = 4  # a gap of up to a window divided by this is bridged
+# A gap is interpolated if it is no longer than the window divided by this. It is a round number,
+# chosen so that one gap makes up only a small part of a window.
+_WINDOW_TO_LONGEST_GAP = 4
 
 
 class Standardised(NamedTuple):
-    """A recording that stands for ``(values - centre) * factor``, of which no copy is made."""
+    """A recording, with the scaling that gives each channel mean 0 and variance 1.
+
+    Kernels compute ``(values - centre) * factor`` as they read, so no scaled copy is made.
+    """
 
     recording: Recording
     scaling: Floats
-    """The lines `CENTRE` and `FACTOR`, with a column for each channel."""
+    """The rows `CENTRE` and `FACTOR`, with a column for each channel."""
 
     @classmethod
     def of(cls, recording: Recording) -> "Standardised":
@@ -32,9 +37,11 @@ class Standardised(NamedTuple):
 
 @inline
 def values_near(values: Floats, channel: int, sample: int, reach: int) -> Lanes:
-    """Each lane's first value from `sample` on, or else its last before. NaN if none is in reach.
+    """For each lane from `channel` on, a value near `sample` that is not missing.
 
-    Offsets from such a value keep all their digits, and are exactly 0 where a channel is constant.
+    It is the first from `sample` on or, failing that, the last before it. It is NaN if there is
+    none within `reach` samples. Kernels subtract it from the samples around it, which avoids losing
+    precision to a large offset, and gives exactly 0 where a channel is constant.
     """
     found = lanes.filled(math.nan)
     for distance in range(2 * reach - 1):
@@ -49,17 +56,20 @@ def values_near(values: Floats, channel: int, sample: int, reach: int) -> Lanes:
 
 
 def bridged(values: Floats, window: int) -> Floats:
-    """With a straight line through each gap that is short beside the window."""
+    """The values, interpolated linearly across each gap that is short relative to the window."""
     missing = np.flatnonzero(np.isnan(values))
     if len(missing):
         values = values.copy()
-        _bridge(values, missing, max(1, window // _BRIDGED_SHARE))
+        _interpolate_gaps(values, missing, max(1, window // _WINDOW_TO_LONGEST_GAP))
     return values
 
 
 @kernel
-def _bridge(values: Floats, missing: Ints, longest: int) -> None:
-    """`missing` has the flat index of each NaN, in ascending order."""
+def _interpolate_gaps(values: Floats, missing: Ints, longest: int) -> None:
+    """Interpolate in place across each gap of up to `longest` samples.
+
+    `missing` has the flat index of each NaN, in ascending order.
+    """
     for index in missing:
         last, j = index // values.shape[1] - 1, index % values.shape[1]
         if last < 0 or math.isnan(values[last, j]) or not math.isnan(values[last + 1, j]):
