@@ -1,13 +1,13 @@
 """Pictures of a result. They need matplotlib."""
 
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
-from xcpd._core.types import Ints
+from xcpd._core.types import Floats, Ints
 from xcpd._labelled.axis import Axis
 from xcpd._labelled.known import as_breakpoints
 from xcpd._labelled.limits import limits
@@ -15,9 +15,20 @@ from xcpd._labelled.matching import Signal, one_series, one_with_signal, series_
 from xcpd._labelled.result import cut_dim
 from xcpd._labelled.variables import choose_variables, unpacked
 
-_COLUMNS = 2000  # more than a picture has pixels across
-_LEGEND = 12  # channels
-_SHADES = "#dbe7f3", "#fbe8d3"
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# The numbers here are round ones, chosen for appearance. Sizes are in inches.
+_RESOLUTION = 2000  # the most columns or rows that are drawn: more than a figure has pixels across
+_MOST_EXACT_SAMPLES = 4 * _RESOLUTION  # a longer signal is drawn as its envelope
+_MOST_LEGEND_ENTRIES = 12
+_MOST_ROW_LABELS = 30
+_SHADES = "#dbe7f3", "#fbe8d3"  # pale blue and pale orange, for alternate segments
+_COLOUR_MAP, _COLOURS = "tab10", 10  # the timeline's colour map, and how many colours it has
+_WIDTH, _MARGIN_HEIGHT, _HEIGHT_PER_VARIABLE = 10, 1, 2.2
+_TIMELINE_MARGIN_HEIGHT, _HEIGHT_PER_ROW, _MOST_TIMELINE_HEIGHT = 1.5, 0.2, 8
+_PATH_SIZE = 6, 4
+_DEFAULT_PENALTY_RANGE = 0.1, 10  # for a path with no finite, positive penalty
 
 
 def plot(
@@ -25,11 +36,11 @@ def plot(
     obj: Signal,
     /,
     *,
-    truth: Any = None,
-    ax: Any = None,
-    **series: Any,
-) -> Any:
-    """One recording: its channels, over its shaded segments.
+    truth: ArrayLike | xr.Dataset | None = None,
+    ax: "Axes | Sequence[Axes] | np.ndarray | None" = None,
+    **series: object,
+) -> "Axes | np.ndarray":
+    """Plot the channels of one recording, with its segments shaded behind them.
 
     Parameters
     ----------
@@ -39,7 +50,7 @@ def plot(
         Known breakpoints, drawn as dashed lines.
     ax : matplotlib Axes, or one for each variable, optional
     **series
-        The series, by its labels, unless the result has only one.
+        Labels that select one series. They are not needed if the result has only one.
 
     Returns
     -------
@@ -56,8 +67,9 @@ def plot(
     result, obj = one_with_signal(result, obj, series)
     chosen = [name for name in settings["variables"] or () if name in getattr(obj, "data_vars", ())]
     variables = choose_variables(obj, dim, chosen or None, None)
-    found, place = limits(result).compute().item(), _Placer(obj, dim)
-    axes = _axes(ax, len(variables), (10, 1 + 2.2 * len(variables)))
+    found, place = limits(result).compute().item(), _HorizontalAxis(obj, dim)
+    height = _MARGIN_HEIGHT + _HEIGHT_PER_VARIABLE * len(variables)
+    axes = _given_or_new_axes(ax, len(variables), (_WIDTH, height))
     true = None if truth is None else _truth_of(truth, result, series)
     for axis, (name, variable) in zip(
         np.resize(axes, len(variables)), variables.items(), strict=True
@@ -67,22 +79,15 @@ def plot(
         first, stop = found.edges[[0, -1]] if len(found.edges) else (0, len(values))
         positions, envelope = _envelope(values[first:stop])
         lines = axis.plot(place(first + positions), envelope, linewidth=0.7)
-        if others and len(lines) <= _LEGEND:
-            names = [" ".join(str(obj[d].values[i]) for d, i in zip(others, index, strict=True))
-                     for index in np.ndindex(*(obj.sizes[d] for d in others))]  # fmt: skip
-            axis.legend(
-                lines, map(_text, names), loc="upper left", bbox_to_anchor=(1, 1), frameon=False
-            )
-        axis.set_ylabel(_label(name, variable.attrs))
+        if others and len(lines) <= _MOST_LEGEND_ENTRIES:
+            names = _channel_names(obj, others)
+            axis.legend(lines, names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        axis.set_ylabel(_axis_label(name, variable.attrs))
     for axis in axes:
-        edges, upright = (
-            np.asarray(axis.convert_xunits(place(found.edges))),
-            axis.get_xaxis_transform(),
-        )
-        spans, shades = (
-            np.column_stack([edges[:-1], np.diff(edges)]),
-            np.take(_SHADES, found.labels % 2),
-        )
+        edges = np.asarray(axis.convert_xunits(place(found.edges)))
+        upright = axis.get_xaxis_transform()  # y runs from 0 at the bottom to 1 at the top
+        spans = np.column_stack([edges[:-1], np.diff(edges)])
+        shades = np.take(_SHADES, found.labels % len(_SHADES))
         limits_before = axis.get_ylim()
         axis.broken_barh(spans, (0, 1), facecolors=shades, transform=upright, zorder=0)
         if true is not None:
@@ -93,14 +98,15 @@ def plot(
     named = [
         f"{d} = {result[d].values}" for d in settings.get("series_dims", ()) if d in result.coords
     ]
-    axes[0].set_title(_text(", ".join(named)))
+    axes[0].set_title(_escape_dollars(", ".join(named)))
     return axes[0] if len(axes) == 1 else axes
 
 
-def plot_timeline(result: xr.Dataset, /, *, ax: Any = None) -> Any:
-    """A whole archive: a row for each series, coloured by segment. One that failed is blank.
+def plot_timeline(result: xr.Dataset, /, *, ax: "Axes | None" = None) -> "Axes":
+    """Plot a whole archive, with a row for each series, coloured by segment.
 
-    Of more than 2,000 series, evenly spaced ones are shown.
+    The row of a series that failed is blank. If there are more than 2,000 series, an evenly spaced
+    selection is shown.
 
     Examples
     --------
@@ -109,35 +115,38 @@ def plot_timeline(result: xr.Dataset, /, *, ax: Any = None) -> Any:
     'trial'
     """
     dim, dims = cut_dim(result), series_dims(result)
-    found, place, length = limits(result).compute(), _Placer(result, dim), result.sizes[dim]
+    found, place, length = limits(result).compute(), _HorizontalAxis(result, dim), result.sizes[dim]
     if not found.size * length:
         raise ValueError("the result is empty, so there is nothing to draw")
-    rows = np.unique(np.linspace(0, found.size - 1, _COLUMNS).astype(int))
-    columns = np.unique(np.linspace(0, length, _COLUMNS + 1).astype(int))
+    rows = np.unique(np.linspace(0, found.size - 1, _RESOLUTION).astype(int))
+    columns = np.unique(np.linspace(0, length, _RESOLUTION + 1).astype(int))
     image = np.ma.masked_all((len(rows), len(columns) - 1), int)
     for line, one in zip(range(len(rows)), found.values.ravel()[rows], strict=True):
         segment = np.searchsorted(one.edges, (columns[:-1] + columns[1:]) // 2, "right") - 1
         inside = (segment >= 0) & (segment < len(one.labels))
-        image[line, inside] = one.labels[segment[inside]] % 10
-    (ax,) = _axes(ax, 1, (10, min(8, 1.5 + 0.2 * len(rows))))
-    style = {"cmap": "tab10", "vmin": -0.5, "vmax": 9.5, "rasterized": True}
+        image[line, inside] = one.labels[segment[inside]] % _COLOURS
+    height = min(_MOST_TIMELINE_HEIGHT, _TIMELINE_MARGIN_HEIGHT + _HEIGHT_PER_ROW * len(rows))
+    (ax,) = _given_or_new_axes(ax, 1, (_WIDTH, height))
+    style = {"cmap": _COLOUR_MAP, "vmin": -0.5, "vmax": _COLOURS - 0.5, "rasterized": True}
     ax.pcolormesh(place(columns), np.arange(len(rows) + 1) - 0.5, image, **style)
-    ticks = np.arange(0, len(rows), -(-len(rows) // 30))
+    ticks = np.arange(0, len(rows), -(-len(rows) // _MOST_ROW_LABELS))
     places = (np.unravel_index(row, found.shape) for row in rows[ticks])
     names = [
         ", ".join(str(found[d].values[i]) for d, i in zip(dims, at, strict=True)) for at in places
     ]
-    ax.set_yticks(ticks, map(_text, names))
+    ax.set_yticks(ticks, map(_escape_dollars, names))
     ax.set(
-        xlabel=place.label, ylabel=_text(", ".join(map(str, dims))), ylim=(len(rows) - 0.5, -0.5)
+        xlabel=place.label,
+        ylabel=_escape_dollars(", ".join(map(str, dims))),
+        ylim=(len(rows) - 0.5, -0.5),
     )
     return ax
 
 
-def plot_path(path: xr.Dataset, /, *, ax: Any = None, **series: Any) -> Any:
-    """The number of breakpoints against the penalty. A long step is a stable answer.
+def plot_path(path: xr.Dataset, /, *, ax: "Axes | None" = None, **series: object) -> "Axes":
+    """Plot the number of breakpoints against the penalty, for the result of `penalty_path`.
 
-    Call it on what `penalty_path` returns.
+    A long flat step marks a segmentation that is optimal over a wide range of penalties.
 
     Examples
     --------
@@ -147,37 +156,38 @@ def plot_path(path: xr.Dataset, /, *, ax: Any = None, **series: Any) -> Any:
     """
     if "max_penalty" not in path:
         raise ValueError("this is not a penalty path; call it on what penalty_path() returns")
-    path = (
-        one_series(path, series, path.status.dims)
-        .compute()
-        .dropna("n_breakpoints", subset=["cost"])
-    )
+    path = one_series(path, series, path.status.dims).compute()
+    path = path.dropna("n_breakpoints", subset=["cost"])
     ends = np.column_stack([path.max_penalty, path.min_penalty]).ravel()
     finite = ends[np.isfinite(ends) & (ends > 0)]
-    ends = ends.clip(finite.min() / 2, 2 * finite.max()) if len(finite) else ends.clip(0.1, 10)
-    (ax,) = _axes(ax, 1, (6, 4))
+    # A logarithmic axis cannot show 0 or infinity, so the outer steps end a factor of 2 further on.
+    shown = (finite.min() / 2, 2 * finite.max()) if len(finite) else _DEFAULT_PENALTY_RANGE
+    ends = ends.clip(*shown)
+    (ax,) = _given_or_new_axes(ax, 1, _PATH_SIZE)
     ax.semilogx(ends, np.repeat(path.n_breakpoints.values, 2))
     ax.yaxis.get_major_locator().set_params(integer=True)
     ax.set(xlabel="penalty", ylabel="number of breakpoints")
     return ax
 
 
-def _axes(given: Any, count: int, size: tuple[float, float]) -> NDArray[Any]:
+def _given_or_new_axes(
+    given: "Axes | Sequence[Axes] | np.ndarray | None", count: int, size: tuple[float, float]
+) -> np.ndarray:
+    """The user's Axes as a flat array, or else `count` new ones, stacked in a figure of `size`."""
     if given is not None:
-        if len(axes := np.ravel(given)) not in (1, count):
+        if len(axes := np.asarray(given).ravel()) not in (1, count):
             raise ValueError(f"ax must be one Axes, or {count}: one for each variable")
         return axes
     try:
         from matplotlib import pyplot
     except ImportError:
         raise ImportError("plots need matplotlib; install it, or xcpd[plot]") from None
-    return pyplot.subplots(count, sharex=True, squeeze=False, figsize=size, layout="constrained")[
-        1
-    ][:, 0]
+    _, grid = pyplot.subplots(count, sharex=True, squeeze=False, figsize=size, layout="constrained")
+    return grid[:, 0]
 
 
-class _Placer:
-    """From sample numbers to the horizontal axis."""
+class _HorizontalAxis:
+    """Converts sample numbers to positions on the horizontal axis, and has that axis's label."""
 
     def __init__(self, obj: xr.Dataset | xr.DataArray, dim: Hashable) -> None:
         axis, attrs = Axis.of(obj, dim), dict(obj[dim].attrs)
@@ -188,47 +198,58 @@ class _Placer:
             attrs["units"] = "samples"
         elif self._ticks.dtype.kind == "m" or axis.zone is not None:
             attrs["units"] = "s" if axis.zone is None else "UTC"
-        self.label = _label(dim, attrs)
+        self.label = _axis_label(dim, attrs)
 
-    def __call__(self, positions: Ints) -> NDArray[Any]:
+    def __call__(self, positions: Ints) -> np.ndarray:
         if self._ticks is None:
             return positions
         ticks = np.asarray(self._ticks[np.minimum(positions, len(self._ticks) - 1)])
         return ticks / np.timedelta64(1, "s") if ticks.dtype.kind == "m" else ticks
 
 
-def _envelope(values: NDArray[Any]) -> tuple[Ints, NDArray[Any]]:
-    """The least and the greatest of each column of pixels, which looks the same as all of them."""
-    if len(values) <= 4 * _COLUMNS:
+def _envelope(values: np.ndarray) -> tuple[Ints, Floats]:
+    """The positions and values to draw.
+
+    A long signal is reduced to its minimum and maximum in each column of pixels, which looks the
+    same as drawing every sample.
+    """
+    if len(values) <= _MOST_EXACT_SAMPLES:
         return np.arange(len(values)), values.astype(np.float64)
-    starts = np.arange(_COLUMNS) * len(values) // _COLUMNS
+    starts = np.arange(_RESOLUTION) * len(values) // _RESOLUTION
     ends = [
         [extreme.reduceat(channel, starts) for channel in values.T]
         for extreme in (np.fmin, np.fmax)
     ]
-    return np.repeat(starts, 2), np.array(ends, np.float64).transpose(2, 0, 1).reshape(
-        2 * _COLUMNS, -1
-    )
+    alternating = np.array(ends, np.float64).transpose(2, 0, 1).reshape(2 * _RESOLUTION, -1)
+    return np.repeat(starts, 2), alternating
 
 
-def _truth_of(truth: Any, result: xr.Dataset, series: dict[str, Any]) -> Ints:
+def _truth_of(truth: object, result: xr.Dataset, series: Mapping[str, object]) -> Ints:
+    """The known breakpoints of the one series that is plotted."""
     if isinstance(truth, xr.Dataset | xr.DataArray):
         labels = {
             d: result[d].item() for d in truth.dims if d in result.coords and not result[d].ndim
         }
         truth = truth.sel({d: label for d, label in series.items() if d in truth.dims} | labels)
-    return (
-        limits(truth).compute().item().edges[1:-1]
-        if isinstance(truth, xr.Dataset)
-        else as_breakpoints(truth, None)
-    )
+    if isinstance(truth, xr.Dataset):
+        return limits(truth).compute().item().edges[1:-1]
+    return as_breakpoints(truth, None)
 
 
-def _label(name: Hashable, attrs: Any) -> str:
+def _channel_names(obj: xr.Dataset | xr.DataArray, dims: Sequence[Hashable]) -> list[str]:
+    """A legend entry for each combination of labels along `dims`."""
+    return [
+        _escape_dollars(" ".join(str(obj[d].values[i]) for d, i in zip(dims, index, strict=True)))
+        for index in np.ndindex(*(obj.sizes[d] for d in dims))
+    ]
+
+
+def _axis_label(name: Hashable, attrs: Mapping[Hashable, object]) -> str:
+    """The variable's most descriptive name, followed by its units if it has any."""
     title = attrs.get("long_name") or attrs.get("standard_name") or ("" if name is None else name)
-    return _text(f"{title} [{attrs['units']}]" if attrs.get("units") else str(title))
+    return _escape_dollars(f"{title} [{attrs['units']}]" if attrs.get("units") else str(title))
 
 
-def _text(text: str) -> str:
-    """matplotlib would take what lies between dollar signs for a formula."""
+def _escape_dollars(text: str) -> str:
+    """Escape dollar signs, since matplotlib renders the text between two of them as a formula."""
     return text.replace("$", r"\$")

@@ -1,29 +1,34 @@
-"""The dimension that is cut: its order, its sampling interval, and its labels."""
+"""The dimension that is segmented: its order, its sampling interval, and its labels."""
 
 import datetime
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
 from xcpd._core.sampling import Sampling, sampling_of
 from xcpd._parallel import outputs
+from xcpd._parallel.types import Data
+
+_LARGEST_EXACT_INTEGER = 2**53  # float64 has 53 significant bits
 
 
 @dataclass(frozen=True)
 class Axis:
-    ticks: Any
-    """The labels as a NumPy or Dask array, in UTC if they have a time zone. None for none."""
+    """The coordinate of the dimension that is segmented."""
+
+    ticks: Data | None
+    """The coordinate's values, in UTC if they have a time zone. None if there is no coordinate."""
     zone: datetime.tzinfo | None
-    attrs: dict[str, Any]
+    attrs: dict[str, object]
+    """The coordinate's ``units`` and ``calendar``, if it has them."""
     sampling: Sampling
 
     @classmethod
     def of(cls, obj: xr.Dataset | xr.DataArray, dim: Hashable) -> "Axis":
+        """Read the coordinate, check its order, and measure its sampling interval."""
         axis = cls.unmeasured(obj, dim)
         if axis.ticks is None:
             return axis
@@ -31,7 +36,7 @@ class Axis:
 
     @classmethod
     def unmeasured(cls, obj: xr.Dataset | xr.DataArray, dim: Hashable) -> "Axis":
-        """Only for its labels, which are neither read nor checked."""
+        """An axis that is only used to look up labels. They are not checked, and stay lazy."""
         if dim not in obj.coords:
             return cls(None, None, {}, Sampling(obstacle=f"{dim!r} has no coordinate"))
         variable, index = obj[dim].variable, obj.indexes.get(dim)
@@ -50,29 +55,33 @@ class Axis:
         attrs = {key: variable.attrs[key] for key in ("units", "calendar") if key in variable.attrs}
         return cls(ticks, zone, attrs, Sampling())
 
-    def labels(self, positions: Any) -> Any:
-        """The labels at these positions, padded where they are -1."""
+    def labels(self, positions: Data) -> Data:
+        """The labels at these positions. A position of -1 gets a fill value, such as NaN or NaT."""
         if self.ticks is None:
             return np.where(positions < 0, np.nan, positions)
-        labels = outputs.look_up(positions, self.ticks, self._padding())
+        labels = outputs.look_up(positions, self.ticks, _fill_value(self.ticks))
         return labels if self.zone is None else localise(labels, self.zone)
 
-    def _padding(self) -> NDArray[Any]:
-        dtype = self.ticks.dtype
-        if dtype.kind in "mM":
-            return np.array("NaT", dtype)
-        if dtype.kind in "UST" or (dtype.kind == "O" and isinstance(self._end(0), str)):
-            return np.array("", dtype)
-        if dtype.kind in "iu" and max(abs(int(self._end(0))), abs(int(self._end(-1)))) > 2**53:
-            # As floats these labels would lose digits.
-            return np.array(np.iinfo(dtype).min, dtype)
-        return np.array(np.nan, dtype if dtype.kind in "fO" else np.float64)
 
-    def _end(self, index: int) -> Any:
-        return np.asarray(self.ticks[[index]])[0] if len(self.ticks) else 0
+def _fill_value(ticks: Data) -> np.ndarray:
+    """The value that pads a list of these labels. Its dtype is the one that the list gets."""
+
+    def tick(index: int) -> int | float | str:
+        return np.asarray(ticks[[index]])[0] if len(ticks) else 0
+
+    dtype = ticks.dtype
+    if dtype.kind in "mM":
+        return np.array("NaT", dtype)
+    if dtype.kind in "UST" or (dtype.kind == "O" and isinstance(tick(0), str)):
+        return np.array("", dtype)
+    if dtype.kind in "iu" and max(abs(int(tick(0))), abs(int(tick(-1)))) > _LARGEST_EXACT_INTEGER:
+        # Padding with NaN would turn these labels into floats, and they would lose digits.
+        return np.array(np.iinfo(dtype).min, dtype)
+    return np.array(np.nan, dtype if dtype.kind in "fO" else np.float64)
 
 
-def localise(utc: Any, zone: datetime.tzinfo | str) -> Any:
+# Converts an array of UTC times, of any number of dimensions, to a time zone.
+def localise(utc: Data, zone: datetime.tzinfo | str) -> Data:
     """xarray holds a time zone only along one dimension, so these become Timestamp objects."""
     if hasattr(utc, "map_blocks"):
         return utc.map_blocks(localise, zone, meta=np.empty((0,) * utc.ndim, object))

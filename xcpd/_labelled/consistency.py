@@ -1,21 +1,20 @@
-"""Whether a result's variables still agree with each other, as they may not after an edit.
+"""Checking that a result's variables agree with each other, which a user's edit may have undone.
 
-Each rule takes some of the variables, with the series along the first axis, and says which series
-break it. What xarray pads with NaN, as `concat` and `where` do, breaks no rule.
+A rule is a function of some of the variables, each with the series along its first axis. It returns
+a boolean for each series, true if the series breaks the rule. The NaN padding that xarray adds, in
+`concat` or `where` for example, breaks no rule.
 """
 
 import functools
 import json
 import math
-from collections.abc import Callable, Hashable
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping
 
 import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
 from dask.base import tokenize
-from numpy.typing import NDArray
 
 from xcpd._core.errors import Status
 from xcpd._core.types import Bools
@@ -31,7 +30,10 @@ Rule = Callable[..., Bools]
 
 
 def checked(result: xr.Dataset) -> xr.Dataset:
-    """The same result. A contradiction raises now or, where it is lazy, when it is computed."""
+    """Return the result, and raise ValueError if its variables contradict each other.
+
+    Variables in memory are checked at once. Lazy ones are checked when they are computed.
+    """
     dim = cut_dim(result)
     index = result.variables.get(_INDEX)
     if index is None or BREAKPOINT not in index.dims or dim in index.dims:
@@ -39,12 +41,13 @@ def checked(result: xr.Dataset) -> xr.Dataset:
     check = _Checker(result.copy(), {d: n for d, n in index.sizes.items() if d != BREAKPOINT})
     counts = {"n_breakpoints": (), "status": ()}
     listed = {_INDEX: (BREAKPOINT,)}
-    # Positions refer to the input, so they say nothing of a result that was cut in time.
+    # Breakpoints are positions in the original input. They can be compared with the coordinate and
+    # the labels only if the result has not been sliced in time since.
     sizes = [entry["sizes"] for entry in json.loads(result.attrs.get("xcpd_input", "{}")).values()]
     whole = all(size.get(str(dim)) == result.sizes.get(dim) for size in sizes)
     if whole and dim in result.coords and (times := _expected_times(result, dim)) is not None:
         check(_times_differ, {label_name(dim): (BREAKPOINT,)} | listed, times)
-    if not _as_searched(result):
+    if not _is_unedited(result):
         check(_counts_differ, listed | counts)
         if whole and dim in result.dims:
             positions = xr.Variable([dim], np.arange(result.sizes[dim]))
@@ -52,8 +55,8 @@ def checked(result: xr.Dataset) -> xr.Dataset:
     return check.result
 
 
-def _as_searched(result: xr.Dataset) -> bool:
-    """Whether the graph shows that these come from one search, untouched."""
+def _is_unedited(result: xr.Dataset) -> bool:
+    """Whether the Dask graph shows that the main variables come unedited from a single search."""
     names = ("segment", _INDEX, "n_breakpoints", "status")
     variables = [result.variables[name] for name in names if name in result.variables]
     arrays = [variable.data if variable.chunks else None for variable in variables]
@@ -62,7 +65,11 @@ def _as_searched(result: xr.Dataset) -> bool:
 
 
 def _expected_times(result: xr.Dataset, dim: Hashable) -> xr.Variable | None:
-    """None if there is nothing to compare: they are the result's own, or of another kind."""
+    """The coordinate's values at ``breakpoint_index``, which the breakpoint times should equal.
+
+    None if there is nothing to compare: the result has no times, they are of another kind of dtype,
+    or they are the very same Dask array.
+    """
     index, times = result.variables[_INDEX], result.variables.get(label_name(dim))
     if times is None or isinstance(result.indexes.get(dim), pd.MultiIndex):
         return None
@@ -75,7 +82,8 @@ def _expected_times(result: xr.Dataset, dim: Hashable) -> xr.Variable | None:
     return xr.Variable(index.dims, expected, fastpath=True)
 
 
-def _times_differ(times: NDArray[Any], index: NDArray[Any], expected: NDArray[Any]) -> Bools:
+def _times_differ(times: np.ndarray, index: np.ndarray, expected: np.ndarray) -> Bools:
+    """The rule that each breakpoint's time is the coordinate's value at its position."""
     rounded = expected.astype(times.dtype) if times.dtype.kind == "f" else expected
     listed = index >= 0
     differs = np.zeros(index.shape, bool)
@@ -83,7 +91,8 @@ def _times_differ(times: NDArray[Any], index: NDArray[Any], expected: NDArray[An
     return np.asarray(differs.any(axis=1))
 
 
-def _counts_differ(index: NDArray[Any], count: NDArray[Any], status: NDArray[Any]) -> Bools:
+def _counts_differ(index: np.ndarray, count: np.ndarray, status: np.ndarray) -> Bools:
+    """The rule that the breakpoints ascend, and agree with their count and with the status."""
     listed = index >= 0
     length = listed.sum(axis=1)
     disordered = (listed[:, 1:] & ~(listed[:, :-1] & (index[:, :-1] < index[:, 1:]))).any(axis=1)
@@ -98,8 +107,8 @@ def _counts_differ(index: NDArray[Any], count: NDArray[Any], status: NDArray[Any
     )
 
 
-def _labels_differ(labels: NDArray[Any], index: NDArray[Any], positions: NDArray[Any]) -> Bools:
-    """A sample's label is -1, or the number of breakpoints up to it."""
+def _labels_differ(labels: np.ndarray, index: np.ndarray, positions: np.ndarray) -> Bools:
+    """The rule that a sample's label is -1, or the number of breakpoints at or before it."""
     series, length = labels.shape
     differs = np.zeros(series, bool)
     step = max(1, _LABELS_AT_A_TIME // max(1, length))
@@ -109,18 +118,26 @@ def _labels_differ(labels: NDArray[Any], index: NDArray[Any], positions: NDArray
         offsets = (index[rows][row, place] - positions[0, 0]).clip(0, length).astype(np.intp)
         np.add.at(starts, (row, offsets), 1)
         expected = starts[:, :-1].cumsum(axis=1, dtype=np.int32)
-        # After the last breakpoint of a list that is full, there may be more.
+        # A full list may have been truncated, so labels after its last entry may be higher.
         too_high = (labels[rows] > expected) & (expected < index.shape[1])
         differs[rows] = (too_high | ((labels[rows] >= 0) & (labels[rows] < expected))).any(axis=1)
     return differs
 
 
 class _Checker:
+    """Applies rules to `result`, and replaces its lazy variables with ones that run the checks."""
+
     def __init__(self, result: xr.Dataset, series: dict[Hashable, int]) -> None:
         self.result, self._series = result, series
 
-    def __call__(self, rule: Rule, own_dims: dict[str, Any], *extras: xr.Variable) -> None:
-        """Apply a rule to the variables that have these dimensions beside those of the series."""
+    def __call__(
+        self, rule: Rule, own_dims: Mapping[str, tuple[Hashable, ...]], *extras: xr.Variable
+    ) -> None:
+        """Apply a rule to the variables named in `own_dims`, followed by `extras`.
+
+        `own_dims` gives the dimensions that each should have besides those of the series. The rule
+        is skipped if a variable is absent, or has other dimensions.
+        """
         variables = []
         for name, dims in own_dims.items():
             variable = self.result.variables.get(name)
@@ -130,13 +147,13 @@ class _Checker:
         shape = tuple(self._series.values())
         numbers = xr.Variable(tuple(self._series), np.arange(math.prod(shape)).reshape(shape))
         operands = [*variables, *extras, numbers]
-        dims = [variable.dims for variable in operands]
-        apply = functools.partial(_apply, rule, list(own_dims), self._series, dims)
+        operand_dims = [variable.dims for variable in operands]
+        apply = functools.partial(_enforce_rule, rule, list(own_dims), self._series, operand_dims)
         lazy = [number for number, variable in enumerate(variables) if variable.chunks is not None]
         if not lazy:
             apply(0, *(variable.values for variable in operands))
             return
-        # The first lazy variable carries the check: none of its chunks is given out unchecked.
+        # The check is attached to the first lazy variable, so computing any chunk of that runs it.
         carrier, arguments = variables[lazy[0]], []
         cuts = {**carrier.chunksizes, BREAKPOINT: -1}
         for variable in operands:
@@ -150,23 +167,27 @@ class _Checker:
             meta=np.empty((0,) * carrier.ndim, carrier.dtype),
             concatenate=True,
         )
-        carrier._data = data  # as it is: `data` would recast an array of objects
+        carrier.data = data
 
 
-def _apply(
+def _enforce_rule(
     rule: Rule,
     names: list[str],
     series: dict[Hashable, int],
     dims: list[tuple[Hashable, ...]],
     returned: int,
-    *arrays: Any,
-) -> Any:
-    """The last of the `arrays` numbers the series."""
+    *arrays: np.ndarray,
+) -> np.ndarray:
+    """Raise if a series in these chunks breaks the rule. Otherwise return ``arrays[returned]``.
+
+    `dims` has the dimensions of each array. The last array is not passed to the rule: it holds each
+    series' flat index in the whole result, so that the error can say which series is wrong.
+    """
     numbers, arranged = np.ravel(arrays[-1]), []
     for own, array in zip(dims[:-1], arrays[:-1], strict=True):
         first = [own.index(dim) for dim in series if dim in own]
         array = np.moveaxis(np.asarray(array), first, range(len(first)))
-        lines = len(numbers) if first else 1  # what lacks the series' dimensions is shared
+        lines = len(numbers) if first else 1  # all series share an array without their dimensions
         arranged.append(array.reshape(lines, *array.shape[len(first) :]))
     if (broken := rule(*arranged)).any():
         place = np.unravel_index(numbers[broken][0], tuple(series.values()) or (1,))

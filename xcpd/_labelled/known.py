@@ -7,15 +7,19 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from xcpd._core.types import Ints
 from xcpd._labelled.limits import limits
 from xcpd._labelled.result import BREAKPOINT
 
+_LARGEST_POSITION = 2**62  # for a series of unknown length: a round number that int64 can hold
 
-def as_breakpoints(given: Any, n_samples: int | None) -> Ints:
-    """Sorted, without padding (-1 or NaN), and without the ends, which some tools list."""
+
+def as_breakpoints(given: object, n_samples: int | None) -> Ints:
+    """Validate and sort a list of breakpoints, or the `breakpoints` attribute of an object.
+
+    Duplicates and padding (-1 or NaN) are dropped. So are 0 and `n_samples`, which some tools list.
+    """
     values = np.asarray(getattr(given, "breakpoints", given))
     if values.ndim != 1 or values.dtype.kind not in "iuf":
         raise TypeError(
@@ -43,13 +47,19 @@ def list_dim(breakpoints: xr.DataArray, series_dims: Collection[Hashable]) -> Ha
 
 @dataclass(frozen=True)
 class _Listed:
-    breakpoints: NDArray[Any] | None
+    """One series' breakpoints, wrapped so that they can be a single element of an object array."""
+
+    breakpoints: np.ndarray | None
 
 
-def with_truth(obj: Any, truth: Any, series_dims: Collection[Hashable]) -> tuple[Any, xr.DataArray]:
-    """The series that have a truth, and for each an object whose `breakpoints` are that.
+def with_truth(
+    obj: xr.Dataset | xr.DataArray, truth: object, series_dims: Collection[Hashable]
+) -> tuple[xr.Dataset | xr.DataArray, xr.DataArray]:
+    """Match known breakpoints to the series of `obj`.
 
-    Those are None for a series that failed in a result.
+    Returns the series for which `truth` has an entry, and an array with one object for each. That
+    object's `breakpoints` attribute is the series' list. It is None if `truth` is a result in which
+    the series failed.
     """
     if isinstance(truth, xr.Dataset):
         lists = limits(truth).compute()
@@ -59,7 +69,7 @@ def with_truth(obj: Any, truth: Any, series_dims: Collection[Hashable]) -> tuple
         lists = lists.copy(data=boxes)
     else:
         if not isinstance(truth, xr.DataArray):
-            truth = _padded(truth, tuple(series_dims))
+            truth = _padded_table(truth, tuple(series_dims))
         lists = boxed(truth.compute(), list_dim(truth, series_dims))
     if set(lists.dims) != set(series_dims):
         raise ValueError(
@@ -79,8 +89,8 @@ def with_truth(obj: Any, truth: Any, series_dims: Collection[Hashable]) -> tuple
     return obj.sel(differing), lists.transpose(*series_dims)
 
 
-def _padded(lists: Any, series_dims: tuple[Hashable, ...]) -> xr.DataArray:
-    """From one list, a list of lists, or a dict of lists by the labels of the series."""
+def _padded_table(lists: Any, series_dims: tuple[Hashable, ...]) -> xr.DataArray:
+    """Make a table padded with -1 from one list, a list of lists, or a dict of lists by label."""
     if not series_dims:
         return xr.DataArray(as_breakpoints(lists, None), dims=[BREAKPOINT])
     if len(series_dims) > 1:
@@ -96,7 +106,10 @@ def _padded(lists: Any, series_dims: tuple[Hashable, ...]) -> xr.DataArray:
 
 
 def boxed(breakpoints: xr.DataArray, dim: Hashable) -> xr.DataArray:
-    """One object for each series, which `as_breakpoints` takes. Lazy if they are."""
+    """Wrap each series' list along `dim` in one object, which `as_breakpoints` accepts.
+
+    The result is lazy if `breakpoints` is.
+    """
     breakpoints = breakpoints.transpose(..., dim)
     data, axes = breakpoints.data, tuple(range(breakpoints.ndim))
     if isinstance(data, da.Array):
@@ -108,7 +121,8 @@ def boxed(breakpoints: xr.DataArray, dim: Hashable) -> xr.DataArray:
     return xr.DataArray(xr.Variable(breakpoints.dims[:-1], data, fastpath=True), coords)
 
 
-def _box(lists: NDArray[Any]) -> NDArray[Any]:
+def _box(lists: np.ndarray) -> np.ndarray:
+    """Replace the last axis with `_Listed` objects."""
     boxes = np.empty(lists.shape[:-1], object)
     for series in np.ndindex(*boxes.shape):
         boxes[series] = _Listed(lists[series])

@@ -2,28 +2,34 @@
 
 import json
 from collections.abc import Hashable, Mapping
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import xarray as xr
 
 from xcpd._core.arguments import nearest
+from xcpd._core.types import Json
 from xcpd._labelled.result import cut_dim
 
 Signal = TypeVar("Signal", xr.Dataset, xr.DataArray)
 
 
 def series_dims(result: xr.Dataset) -> tuple[Hashable, ...]:
+    """The dimensions that index the result's independent series."""
     dim = cut_dim(result)
     return tuple(d for d in result["segment" if "segment" in result else "status"].dims if d != dim)
 
 
-def settings_of(result: xr.Dataset) -> dict[str, Any]:
-    cut_dim(result)
+def settings_of(result: xr.Dataset) -> Json:
+    """The settings that the result was made with."""
+    cut_dim(result)  # raises a clear error if this is not a result
     return json.loads(result.attrs["xcpd_settings"])
 
 
 def matched(result: xr.Dataset, obj: Signal) -> Signal:
-    """The result's series, in its order. The samples must be the very same."""
+    """Select the result's series from `obj`, in the result's order.
+
+    Raises unless both have the same samples along the segmented dimension.
+    """
     if not isinstance(obj, xr.Dataset | xr.DataArray):
         raise TypeError(f"expected the Dataset or DataArray that was segmented, not {type(obj)}")
     dim = cut_dim(result)
@@ -52,8 +58,9 @@ def matched(result: xr.Dataset, obj: Signal) -> Signal:
 
 
 def one_series(
-    result: xr.Dataset, selection: Mapping[str, Any], dims: tuple[Hashable, ...]
+    result: xr.Dataset, selection: Mapping[str, object], dims: tuple[Hashable, ...]
 ) -> xr.Dataset:
+    """Select by labels along `dims`, and raise unless exactly one series is left."""
     for name, label in selection.items():
         if name not in dims:
             raise ValueError(f"{name!r} does not index the series: {nearest(name, dims)}")
@@ -68,8 +75,9 @@ def one_series(
 
 
 def one_with_signal(
-    result: xr.Dataset, obj: Signal, selection: Mapping[str, Any]
+    result: xr.Dataset, obj: Signal, selection: Mapping[str, object]
 ) -> tuple[xr.Dataset, Signal]:
+    """Select the same single series from a result and from the signal that it describes."""
     unlabelled = {
         d: label for d, label in selection.items() if d in obj.dims and d not in obj.indexes
     }

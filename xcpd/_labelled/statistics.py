@@ -1,7 +1,7 @@
 """Describing each segment of a signal."""
 
 from collections.abc import Callable, Hashable
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -15,20 +15,26 @@ from xcpd._labelled.matching import Signal, matched, series_dims, settings_of
 from xcpd._labelled.result import BREAKPOINT, cut_dim
 from xcpd._labelled.variables import choose_variables, unpacked
 from xcpd._parallel.moments import fitted_values, segment_moments
+from xcpd._parallel.types import Data
 
 STATISTICS = ("mean", "std", "min", "max", "count")
 
 
 class _Arranged(NamedTuple):
+    """One variable of the signal, with its dimensions ordered as ``(*series, time, *channels)``."""
+
     dims: tuple[Hashable, ...]
-    values: Any
-    segments: Any
-    times: Any
-    moments: Any
+    values: Data
+    segments: Data
+    """A `Limits` for each series."""
+    times: Data | range
+    """The time of each sample if a line is fitted on an irregular axis, and else its number."""
+    moments: Data
+    """The `segment_moments`, with segments in place of time and a last axis for the fields."""
 
 
 def summarize(result: xr.Dataset, obj: Signal) -> Signal:
-    """The mean, deviation, extremes and count of each segment of each series and channel.
+    """The mean, standard deviation, extremes and count of each segment of each series and channel.
 
     A ``groupby`` on the labels would pool segment 0 of every series; this keeps them apart.
 
@@ -40,7 +46,7 @@ def summarize(result: xr.Dataset, obj: Signal) -> Signal:
     Returns
     -------
     Dataset or DataArray
-        With the dimensions ``segment`` and ``statistic`` in place of the one that was cut; lazy if
+        With the dimensions ``segment`` and ``statistic`` in place of the segmented one; lazy if
         either input is. Missing values are skipped, and segments that a series lacks are NaN.
 
     Examples
@@ -103,13 +109,16 @@ def fitted(
 def _for_each_variable(
     result: xr.Dataset, obj: Signal, function: Callable[[_Arranged], xr.Variable], *, line: bool
 ) -> Signal:
+    """Apply `function` to each numeric variable, and collect the results in an object like `obj`.
+
+    `line` says whether a line in time will be fitted, for which the samples' times are needed.
+    """
     dim, series, obj = cut_dim(result), series_dims(result), matched(result, obj)
-    segments, size, axis = (
-        limits(result).data,
-        _most_segments(result),
-        Axis.of(obj, dim) if line else None,
-    )
-    times = elapsed(axis.ticks) if axis and axis.sampling.irregular else range(obj.sizes[dim])
+    segments, size = limits(result).data, _most_segments(result)
+    axis = Axis.of(obj, dim) if line else None
+    times: Data | range = range(obj.sizes[dim])
+    if axis and axis.ticks is not None and axis.sampling.irregular:
+        times = elapsed(axis.ticks)
     variables = {}
     for name, variable in choose_variables(obj, dim, None, None).items():
         sizes = {d: result.sizes[d] for d in series} | {dim: obj.sizes[dim]} | dict(variable.sizes)
@@ -134,7 +143,10 @@ def _for_each_variable(
 
 
 def _most_segments(result: xr.Dataset) -> int:
-    """The counts are read, unless that would start the search."""
+    """The largest number of segments in any series.
+
+    If finding that out would start a lazy search, it is the most that the result has room to list.
+    """
     counts = result.n_breakpoints.data
     if isinstance(counts, da.Array) and any(
         name.startswith("xcpd-search") for name in counts.dask.layers

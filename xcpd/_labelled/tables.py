@@ -1,6 +1,6 @@
-"""A result as a table, without its padding, and one segment of its signal."""
+"""Converting a result to a table, trimming its padding, and cutting a segment from its signal."""
 
-from typing import Any
+from collections.abc import Hashable
 
 import dask
 import numpy as np
@@ -8,9 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from xcpd._core import arguments
+from xcpd._core.types import Ints
 from xcpd._labelled.limits import limits
 from xcpd._labelled.matching import Signal, one_with_signal
 from xcpd._labelled.result import BREAKPOINT, cut_dim
+
+_LOWEST_SEGMENT = -(2**31)  # the least int32: in effect no limit on counting from the end
 
 
 def to_dataframe(result: xr.Dataset) -> pd.DataFrame:
@@ -19,9 +22,10 @@ def to_dataframe(result: xr.Dataset) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        The series' coordinates; ``segment``; ``start`` and ``stop`` as labels, and their
-        difference ``duration``; and ``start_index`` and ``stop_index``. A stop is the first sample
-        after the segment, one step beyond the axis for the last. A series that failed has no rows.
+        The columns are the series' coordinates, the ``segment`` number, its ``start`` and ``stop``
+        as coordinate values, their difference ``duration``, and the positions ``start_index`` and
+        ``stop_index``. A stop is the first sample after the segment; at the end of the axis it is
+        extrapolated by one step. A series that failed has no rows.
 
     Examples
     --------
@@ -35,7 +39,7 @@ def to_dataframe(result: xr.Dataset) -> pd.DataFrame:
     each, none = found.values.ravel(), [np.empty(0, np.int64)]
     owners = np.repeat(np.arange(len(each)), [len(one.labels) for one in each])
     places = dict(zip(found.dims, np.unravel_index(owners, found.shape or (1,)), strict=False))
-    columns: dict[Any, Any] = {}
+    columns: dict[Hashable, np.ndarray] = {}
     for name in dict.fromkeys([*found.dims, *found.coords]):
         if name in found.dims and isinstance(found.indexes.get(name), pd.MultiIndex):
             continue  # its levels are coordinates too
@@ -46,22 +50,23 @@ def to_dataframe(result: xr.Dataset) -> pd.DataFrame:
         )
     starts = np.concatenate(none + [one.edges[:-1] for one in each])
     stops = np.concatenate(none + [one.edges[1:] for one in each])
-    ours = {"segment": np.concatenate(none + [one.labels for one in each])}
-    ours |= _times(result[dim].to_index(), starts, stops) | {
-        "start_index": starts,
-        "stop_index": stops,
+    ours: dict[str, Ints | pd.Series] = {
+        "segment": np.concatenate(none + [one.labels for one in each])
     }
+    ours |= _time_columns(result[dim].to_index(), starts, stops)
+    ours |= {"start_index": starts, "stop_index": stops}
     for name in columns.keys() & ours.keys():
         raise ValueError(f"the coordinate {name!r} clashes with the table's own column; rename it")
     return pd.DataFrame(columns | ours)
 
 
-def _times(ticks: pd.Index, starts: Any, stops: Any) -> dict[str, Any]:
+def _time_columns(ticks: pd.Index, starts: Ints, stops: Ints) -> dict[str, Ints | pd.Series]:
+    """The columns ``start``, ``stop`` and ``duration``, for segments with these positions."""
     if ticks.dtype.kind in "iu":
         ticks = ticks.astype(np.int64)
     start, beyond = pd.Series(ticks[starts]), stops == len(ticks)
     stop = pd.Series(ticks[stops - beyond])
-    if len(ticks) and isinstance(ticks[0], str):  # text has no steps
+    if len(ticks) and isinstance(ticks[0], str):  # text cannot be subtracted or extrapolated
         return {"start": start, "stop": stop.mask(beyond), "duration": stops - starts}
     if len(ticks) > 1:
         stop = stop.mask(beyond, ticks[-1] + (ticks[-1] - ticks[-2]))
@@ -71,8 +76,9 @@ def _times(ticks: pd.Index, starts: Any, stops: Any) -> dict[str, Any]:
 def trim(result: xr.Dataset) -> xr.Dataset:
     """Shorten the ``breakpoint`` dimension to the longest list.
 
-    That computes everything but the labels, which stay lazy if they were. To search only once,
-    write or persist a fresh result first.
+    This computes every variable except the ``segment`` labels, which stay lazy if they were. With a
+    fresh lazy result, computing the labels later would repeat the search, so write or persist the
+    result first.
 
     Examples
     --------
@@ -84,24 +90,26 @@ def trim(result: xr.Dataset) -> xr.Dataset:
     small = {name: v for name, v in result.variables.items() if dim not in v.dims and v.chunks}
     trimmed = result.copy()
     for name, data in zip(small, dask.compute(*(v.data for v in small.values())), strict=True):
-        trimmed.variables[name]._data = data  # as it is: `data` would recast an array of objects
+        # Given a bare array of objects, such as Timestamps, xarray would convert its dtype.
+        variable = trimmed.variables[name]
+        variable.data = xr.Variable(variable.dims, data, fastpath=True)
     used = (trimmed.breakpoint_index >= 0).any(
         [d for d in trimmed.breakpoint_index.dims if d != BREAKPOINT]
     )
     return trimmed.isel({BREAKPOINT: slice(int(used.sum()))})
 
 
-def cut(result: xr.Dataset, obj: Signal, segment: int, /, **series: Any) -> Signal:
-    """One segment of one series' signal; lazy if that is.
+def cut(result: xr.Dataset, obj: Signal, segment: int, /, **series: object) -> Signal:
+    """One segment of one series' signal. It is lazy if the signal is.
 
     Parameters
     ----------
     obj : Dataset or DataArray
         What was segmented.
     segment : int
-        Its number. -1 is the last.
+        The segment's number. -1 is the last.
     **series
-        The series, by its labels, unless the result has only one.
+        Labels that select one series. They are not needed if the result has only one.
 
     Examples
     --------
@@ -112,7 +120,7 @@ def cut(result: xr.Dataset, obj: Signal, segment: int, /, **series: Any) -> Sign
     """
     result, obj = one_with_signal(result, obj, series)
     found = limits(result).compute().item()
-    numbers, number = found.labels.tolist(), arguments.integer("segment", segment, -(2**31))
+    numbers, number = found.labels.tolist(), arguments.integer("segment", segment, _LOWEST_SEGMENT)
     if not numbers:
         raise ValueError("this series has no segments; see its status")
     if (number := number if number >= 0 else numbers[-1] + 1 + number) not in numbers:

@@ -7,17 +7,17 @@ import sys
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-# Spreadsheets run a cell that starts with one of these, also after blanks or in full width.
+# A spreadsheet may evaluate a cell as a formula if it starts with a tab or a carriage return, or
+# with one of = + - @, even after white space or in their full-width forms.
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]")
 
 
 @contextlib.contextmanager
 def new_file(path: str, overwrite: bool) -> Iterator[Path]:
-    """Yields where to write. The file appears whole, or not at all."""
+    """Yield a temporary path to write to, and rename it to `path` once the writing succeeds."""
     target = Path(path)
     if target.exists() and not overwrite:
         raise FileExistsError(f"{target} exists; pass overwrite=True to replace it")
@@ -32,6 +32,7 @@ def new_file(path: str, overwrite: bool) -> Iterator[Path]:
 
 
 def write_table(table: pd.DataFrame, path: str, overwrite: bool) -> None:
+    """Write CSV or Parquet, according to the suffix. The path "-" means CSV on standard output."""
     kind = ".csv" if path == "-" else Path(path).suffix.lower()
     if kind not in (".csv", ".parquet"):
         raise ValueError(f"{path} must end in .csv or .parquet")
@@ -50,14 +51,16 @@ def write_table(table: pd.DataFrame, path: str, overwrite: bool) -> None:
 
 
 def _for_spreadsheets(table: pd.DataFrame) -> pd.DataFrame:
-    """Durations become seconds, and text stays text."""
+    """Convert durations to seconds, and escape text that a spreadsheet would take for a formula."""
     columns = {}
     for name, column in table.items():
         if column.dtype.kind == "m":
             column = column.dt.total_seconds()
-        columns[_inert(name)] = column if column.dtype.kind in "biufM" else column.map(_inert)
+        columns[_escape_formula(name)] = (
+            column if column.dtype.kind in "biufM" else column.map(_escape_formula)
+        )
     return pd.DataFrame(columns)
 
 
-def _inert(cell: Any) -> Any:
+def _escape_formula(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
