@@ -40,7 +40,8 @@ def kernel(function: F) -> F:
         function
     )
     if is_jitted(dispatcher):
-        dispatcher._cache = Cache(function)  # noqa: SLF001 (Numba has no public way to set it)
+        # Numba has no public way to give a dispatcher another cache.
+        dispatcher._cache = Cache(function)  # noqa: SLF001, RUF100
     return cast(F, dispatcher)
 
 
