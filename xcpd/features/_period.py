@@ -44,5 +44,9 @@ def period(samples: Standardised) -> int | None:
 
 def _local_maxima(values: Floats, first: int) -> Ints:
     """The indices from `first` on whose value is above the previous, and not below the next."""
-    lags = np.arange(first, len(values) - 1)
-    return lags[(values[lags] > values[lags - 1]) & (values[lags] >= values[lags + 1])]
+    # Imported here because it takes longer than importing the rest of xcpd.
+    from scipy.signal import argrelextrema
+
+    (peaks,) = argrelextrema(values, np.greater_equal)
+    peaks = peaks[(peaks >= first) & (peaks < len(values) - 1)]
+    return peaks[values[peaks] > values[peaks - 1]]  # of a flat top, keep only the first index
