@@ -41,7 +41,7 @@ def kernel(function: F) -> F:
     )
     if is_jitted(dispatcher):
         # Numba has no public way to give a dispatcher another cache.
-        dispatcher._cache = Cache(function)  # noqa: SLF001, RUF100
+        dispatcher._cache = Cache(function)  # noqa: SLF001
     return cast(F, dispatcher)
 
 

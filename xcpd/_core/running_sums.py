@@ -230,7 +230,7 @@ def _fill(line: Floats, size: int, value: float) -> None:
 
 
 @inline
-def is_accurate(scatter: dd.Number, count: dd.Number, squares: dd.Number) -> bool | lanes.Lanes:
+def is_accurate(scatter: dd.Number, count: dd.Number, squares: dd.Number) -> bool | np.ndarray:
     """Whether a scatter that was computed from the high parts alone can be trusted.
 
     It can if rounding the running sum `squares` changes it by less than 1e-6 times the variance.

@@ -80,9 +80,11 @@ def _fill_value(ticks: Data) -> np.ndarray:
     return np.array(np.nan, dtype if dtype.kind in "fO" else np.float64)
 
 
-# Converts an array of UTC times, of any number of dimensions, to a time zone.
 def localise(utc: Data, zone: datetime.tzinfo | str) -> Data:
-    """xarray holds a time zone only along one dimension, so these become Timestamp objects."""
+    """Convert UTC times, of any number of dimensions, to a time zone.
+
+    xarray holds a time zone only along one dimension, so they become Timestamp objects.
+    """
     if hasattr(utc, "map_blocks"):
         return utc.map_blocks(localise, zone, meta=np.empty((0,) * utc.ndim, object))
     stamps = pd.DatetimeIndex(utc.ravel(), tz="UTC").tz_convert(zone)

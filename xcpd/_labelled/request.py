@@ -74,7 +74,8 @@ class Request:
         axis, weighted = Axis.of(roles.obj, dim), options.weights is not None
         settings = Settings.of(options, Inputs(roles.channel_names(), axis.sampling, weighted))
         weights = [roles.weights(options.weights)] if weighted else []
-        archive = roles.archive([elapsed(axis.ticks), *weights] if settings.timed else weights)
+        times = [elapsed(axis.ticks)] if settings.timed and axis.ticks is not None else []
+        archive = roles.archive(times + weights)
         constraint, values = _constraint_of(options, roles)
 
         width = count = _default_width(archive.length, settings, constraint, values)

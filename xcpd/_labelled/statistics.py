@@ -27,7 +27,7 @@ class _Arranged(NamedTuple):
     values: Data
     segments: Data
     """A `Limits` for each series."""
-    times: Data | range
+    times: np.ndarray | range
     """The time of each sample if a line is fitted on an irregular axis, and else its number."""
     moments: Data
     """The `segment_moments`, with segments in place of time and a last axis for the fields."""
@@ -116,9 +116,9 @@ def _for_each_variable(
     dim, series, obj = cut_dim(result), series_dims(result), matched(result, obj)
     segments, size = limits(result).data, _most_segments(result)
     axis = Axis.of(obj, dim) if line else None
-    times: Data | range = range(obj.sizes[dim])
+    times: np.ndarray | range = range(obj.sizes[dim])
     if axis and axis.ticks is not None and axis.sampling.irregular:
-        times = elapsed(axis.ticks)
+        times = np.asarray(elapsed(axis.ticks))
     variables = {}
     for name, variable in choose_variables(obj, dim, None, None).items():
         sizes = {d: result.sizes[d] for d in series} | {dim: obj.sizes[dim]} | dict(variable.sizes)
