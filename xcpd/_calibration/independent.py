@@ -107,7 +107,7 @@ def measured_unit(problem: Problem, parameters: int, noise: Noise) -> float:
     nonzero = units[units > floor]
     if not len(nonzero):
         return floor
-    if not noise.flickers.any():
+    if not noise.noisy.any():
         return max(floor, float(nonzero.min()) / _BELOW_LEAST_STEP)
     median = float(np.median(units))
     if median <= floor:  # most windows are constant, as in a series of rare events

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xcpd._calibration.independent import free_parameters
+from xcpd._core.floats import TINY
 from xcpd._core.noise import Noise
 from xcpd._core.signal import Piece, Signal
 from xcpd._core.traits import Traits
@@ -39,7 +40,6 @@ _COLLAPSE = 100
 _LEAST_VARIANCE = 0.5
 _LEAST_DIFFERENCE_VARIANCE = 0.7  # the same kind of floor, for `_estimate_from_differences`
 _NEGLIGIBLE = 1e-12  # a variance or a sum of squares below this is only rounding
-_TINY = 1e-300  # keeps a divisor from being zero
 _ALMOST_ONE = 1 - 1e-9  # keeps a correlation from 1, where the long-run variance is infinite
 
 # See `_robust_half_variance`.
@@ -176,7 +176,7 @@ def _residuals_from_fits(piece: Piece, breakpoints: Ints, intercept: bool) -> Fl
     ):
         if intercept:
             values, inputs = values - values.mean(axis=0), inputs - inputs.mean(axis=0)
-        inputs = inputs / (np.linalg.norm(inputs, axis=0) + _TINY)
+        inputs = inputs / (np.linalg.norm(inputs, axis=0) + TINY)
         residuals.append(values - inputs @ np.linalg.lstsq(inputs, values)[0])
     return np.concatenate(residuals)
 
@@ -205,23 +205,21 @@ def _estimate_from_differences(values: Floats, noise: Noise) -> Floats:
         return np.full(values.shape[1], np.inf)
     squares = [np.square(values[lag:] - values[:-lag]) for lag in (1, 2)]
     lag_1, lag_2 = map(_robust_half_variance, squares)
-    correlation = np.clip(
-        lag_2 / np.maximum(lag_1, _TINY) - 1, 0, _MOST_CORRELATION_FOR_DIFFERENCES
-    )
+    correlation = np.clip(lag_2 / np.maximum(lag_1, TINY) - 1, 0, _MOST_CORRELATION_FOR_DIFFERENCES)
     reliable = correlation + 2 / math.sqrt(length) < _MOST_CORRELATION_FOR_DIFFERENCES
     estimate = lag_1.clip(_LEAST_DIFFERENCE_VARIANCE) * (1 + correlation) / (1 - correlation) ** 2
     # In a channel without noise every change of value is a step, unless there are so many that it
     # is more likely a slow sensor that repeats each reading.
     few_steps = np.count_nonzero(squares[0], axis=0) <= max(_FEW_STEPS, length / _ROWS_PER_STEP)
     return np.where(
-        noise.flickers, np.where(reliable, estimate, np.inf), np.where(few_steps, 1, np.inf)
+        noise.noisy, np.where(reliable, estimate, np.inf), np.where(few_steps, 1, np.inf)
     )
 
 
 def _inflation(residuals: Floats, breaks: Ints, segments: int) -> Floats:
     """Estimate `LongRunVariance.inflation` from the residuals of a fit with so many segments."""
     length = len(residuals)
-    squares = np.maximum(np.einsum("ij,ij->j", residuals, residuals), _TINY)
+    squares = np.maximum(np.einsum("ij,ij->j", residuals, residuals), TINY)
     lag_1 = _autocorrelation(residuals, squares, breaks, 1)
     means = segments + min(segments, _SUSPECT_MEANS) / 2
     corrected = np.clip(lag_1 + _BIAS_PER_MEAN * (1 + lag_1) * means / length, 0, _ALMOST_ONE)

@@ -11,6 +11,7 @@ from xcpd._calibration.independent import (
     whiten,
 )
 from xcpd._calibration.long_run_variance import long_run_variance
+from xcpd._core.floats import TINY
 from xcpd._core.linear_algebra import project
 from xcpd._core.noise import measure_noise
 from xcpd._core.signal import Signal
@@ -25,7 +26,6 @@ _ABSOLUTE_ERROR_UNIT = 0.63
 _MOST_FOR_HEAVY_TAILS = 3
 # The overall regression is fitted on evenly spread stretches. These round numbers bound its time.
 _FIT_STRETCH, _FIT_STRETCHES = 128, 32
-_TINY = 1e-300  # keeps a divisor from being zero
 
 
 def calibrate_robustly(problem: Problem, *, clip: bool = True) -> Calibration:
@@ -38,7 +38,7 @@ def calibrate_robustly(problem: Problem, *, clip: bool = True) -> Calibration:
         problem = problem.with_source(_without_overall_fit(problem.source, traits.shift_invariant))
     noise = measure_noise(problem.source)
     if clip and traits.outlier_sensitive:
-        deviation = np.where(noise.flickers, noise.deviation, np.inf)
+        deviation = np.where(noise.noisy, noise.deviation, np.inf)
         problem = problem.with_source(without_spikes(problem.source, deviation))
     parameters = free_parameters(problem.cost, noise)
     if traits.lags:  # the cost models the autocorrelation itself
@@ -78,7 +78,7 @@ def _without_overall_fit(signal: Signal, intercept: bool) -> Signal:
     """
     piece = signal.sample(_FIT_STRETCH, _FIT_STRETCHES).whole()
     inputs = piece.covariates - intercept * piece.covariates.mean(axis=0)
-    scales = np.linalg.norm(inputs, axis=0) + _TINY
+    scales = np.linalg.norm(inputs, axis=0) + TINY
     slopes = np.linalg.lstsq(inputs / scales, piece.values)[0] / scales[:, None]
     return signal.edited(lambda p, _: p._replace(values=p.values - project(p.covariates, slopes)))
 

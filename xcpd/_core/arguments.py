@@ -16,7 +16,7 @@ Span = int | str | datetime.timedelta | np.timedelta64
 """A number of samples, or a duration."""
 
 
-def nearest(given: object, valid: Iterable[object]) -> str:
+def suggestion(given: object, valid: Iterable[object]) -> str:
     """The end of a message about a wrong name: the closest valid name, then the list of all."""
     names = [str(name) for name in valid]
     close = difflib.get_close_matches(str(given).lower(), names, n=1)
@@ -34,7 +34,7 @@ def choice(name: str, given: T, valid: Iterable[object]) -> T:
     """Check that the argument called `name` is one of the `valid` strings, or None if listed."""
     valid = list(valid)
     if not (given is None or isinstance(given, str)) or given not in valid:
-        raise ValueError(f"unknown {name} {given!r}: {nearest(given, valid)}")
+        raise ValueError(f"unknown {name} {given!r}: {suggestion(given, valid)}")
     return given
 
 

@@ -35,7 +35,7 @@ def remember(error: BaseException) -> None:
     _last_failure.error = error
 
 
-def explained(function: Callable[..., T], *arguments: object) -> T:
+def call_reraising(function: Callable[..., T], *arguments: object) -> T:
     """Call a function that evaluates costs. If a user's function fails in it, raise that error."""
     try:
         return function(*arguments)

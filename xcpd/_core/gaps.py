@@ -26,17 +26,17 @@ class Survey(NamedTuple):
     blank: NDArray[np.uint8] | None
     """A packed bit for each sample, set if all segmented channels are missing. None if none is."""
     ends: Ints
-    """``(windows, 2, channels)``: the first and last sample that is present; -1 if none is."""
+    """``(parts, 2, channels)``: the first and last sample that is present; -1 if none is."""
     end_values: Floats
-    """The values at `ends`. With them, `interpolate` can fill a gap that spans many windows."""
+    """The values at `ends`. With them, `interpolate` can fill a gap that spans many parts."""
 
 
-def survey(recording: Recording, *, allow_missing: bool) -> Survey:
+def take_survey(recording: Recording, *, allow_missing: bool) -> Survey:
     """Read a recording once to find its missing values. Raises if it is empty or invalid."""
     ends, end_values, complete = [], [], True
     blank = _initial_blanks(recording) if recording.start else None
     channels = np.arange(recording.channels)
-    for start, values in recording.windows():
+    for start, values in recording.parts():
         present = np.isfinite(values)
         limits = np.empty((2, len(channels)), np.int64)
         limits[0], limits[1] = 0, len(values) - 1
@@ -53,13 +53,13 @@ def survey(recording: Recording, *, allow_missing: bool) -> Survey:
                 limits[1] -= by_channel[:, ::-1].argmax(axis=1)
         end_values.append(values[limits, channels])
         ends.append(np.where(present[limits, channels], start + limits, -1))
-    known = np.array(ends, np.int64).reshape(len(ends), 2, len(channels))
-    main = known[..., : recording.main]
+    all_ends = np.array(ends, np.int64).reshape(len(ends), 2, len(channels))
+    main = all_ends[..., : recording.main]
     if not len(main := main[main >= 0]):
         raise SeriesError("the series has no values", Status.EMPTY)
-    live = np.asarray(known.max(axis=(0, 1)) >= 0)
+    live = np.asarray(all_ends.max(axis=(0, 1)) >= 0)
     first, last = int(main.min()), int(main.max())
-    return Survey(live, first, last + 1, complete, blank, known, np.array(end_values))
+    return Survey(live, first, last + 1, complete, blank, all_ends, np.array(end_values))
 
 
 def _initial_blanks(recording: Recording) -> NDArray[np.uint8]:
@@ -83,26 +83,26 @@ def refuse(values: Floats, start: int, allow_missing: bool) -> None:
         )
 
 
-def trim(recording: Recording, found: Survey) -> Recording:
+def trim(recording: Recording, survey: Survey) -> Recording:
     """Remove the padding and the dead channels. A dead covariate is kept, and filled with zeros."""
-    if not found.live.all():
-        kept = found.live | (np.arange(recording.channels) >= recording.main)
-        live = found.live[kept]
+    if not survey.live.all():
+        kept = survey.live | (np.arange(recording.channels) >= recording.main)
+        live = survey.live[kept]
         recording = recording.mapped(lambda v: np.where(live, v[:, kept], 0), len(live))
-    return replace(recording, start=found.start, stop=found.stop, complete=found.complete)
+    return replace(recording, start=survey.start, stop=survey.stop, complete=survey.complete)
 
 
-def interpolate(recording: Recording, found: Survey) -> Recording:
+def interpolate(recording: Recording, survey: Survey) -> Recording:
     """Interpolate linearly across each channel's gaps, and repeat its first and last values."""
 
     def read(start: int, stop: int) -> Floats:
-        # Read one more window on each side. A gap that extends even further must end at the first
-        # or last value of some window, and the survey has recorded those.
+        # Read one more part on each side. A gap that extends even further must end at the first
+        # or last value of some part, and the survey has recorded those.
         low, high = max(recording.start, start - margin), min(recording.stop, stop + margin)
         values = recording.read(low, high)
         filled = values[start - low : stop - low].copy()
-        for j in np.flatnonzero(np.isnan(filled).any(axis=0) & found.live):
-            ends, end_values = found.ends[..., j].ravel(), found.end_values[..., j].ravel()
+        for j in np.flatnonzero(np.isnan(filled).any(axis=0) & survey.live):
+            ends, end_values = survey.ends[..., j].ravel(), survey.end_values[..., j].ravel()
             before, after = (ends >= 0) & (ends < low), ends >= high
             inside, holes = np.flatnonzero(~np.isnan(values[:, j])), np.isnan(filled[:, j])
             filled[holes, j] = np.interp(
@@ -112,7 +112,7 @@ def interpolate(recording: Recording, found: Survey) -> Recording:
             )
         return filled
 
-    margin = recording.window_length  # the same windows as in the survey
+    margin = recording.part_length  # the same parts as in the survey
     return replace(recording, read=read)
 
 
@@ -142,7 +142,7 @@ def complete_samples(recording: Recording, jump: int) -> Signal:
     """A signal of the samples that have a value on every channel. Raises if there are none."""
 
     def rows() -> Iterator[tuple[Floats, Ints]]:
-        for start, values in recording.windows():
+        for start, values in recording.parts():
             yield values, np.arange(start, start + len(values))
 
     signal = omit(rows, recording, jump).counted()

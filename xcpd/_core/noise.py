@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xcpd._core.errors import TOO_LARGE, SeriesError
+from xcpd._core.floats import TINY
 from xcpd._core.jit import kernel
 from xcpd._core.signal import Signal
 from xcpd._core.types import Bools, Floats
@@ -31,7 +32,7 @@ _NOISELESS_STEP_DEVIATIONS = 10
 # The deviation is at least this fraction of the channel's range. The tails of a smooth pulse may be
 # so small that they underflow, and dividing by such a deviation would overflow.
 _LEAST_RELATIVE_DEVIATION = 2.0**-60
-_TINY, _HUGE = 1e-300, 1e300  # safely inside the range of float64
+_HUGE = 1e300  # safely inside the range of float64
 _COPY_CORRELATION = 0.999  # two channels whose differences correlate more are copies of each other
 _CHANNELS_PER_BLOCK = 256  # the correlation matrix is built in blocks of rows, to bound its memory
 
@@ -41,7 +42,7 @@ class Noise(NamedTuple):
     """The standard deviation of each channel's noise. It is never 0: a constant channel gets 1."""
     varies: Bools
     """Whether each channel takes more than one value."""
-    flickers: Bools
+    noisy: Bools
     """Whether each channel has noise, as opposed to levels that it holds exactly."""
     moving: Floats
     """The fraction of the time for which each channel is not stuck at one value."""
@@ -73,9 +74,9 @@ def measure_noise(signal: Signal) -> Noise:
         else:
             smallest_step = np.abs(differences[j, differences[j] != 0]).min(initial=extent[j])
             deviation[j] = smallest_step / _NOISELESS_STEP_DEVIATIONS
-        deviation[j] = max(deviation[j], extent[j] * _LEAST_RELATIVE_DEVIATION, _TINY)
+        deviation[j] = max(deviation[j], extent[j] * _LEAST_RELATIVE_DEVIATION, TINY)
     clipped = np.clip(differences / deviation[:, None], -_CLIP_DEVIATIONS, _CLIP_DEVIATIONS)
-    clipped /= np.sqrt(np.maximum(np.square(clipped).sum(axis=1, keepdims=True), _TINY))
+    clipped /= np.sqrt(np.maximum(np.square(clipped).sum(axis=1, keepdims=True), TINY))
     return Noise(deviation, varies, noisy, not_stuck, *_channel_dependence(clipped))
 
 

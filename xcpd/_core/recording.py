@@ -1,4 +1,4 @@
-"""One series of the input, with its gaps, read a window at a time."""
+"""One series of the input, with its gaps, read a part at a time."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -73,13 +73,13 @@ class Recording:
         return cls(read, 0, array.shape[0], array.shape[1], workspace, extent=extent)
 
     @property
-    def window_length(self) -> int:
-        """How many samples `windows` reads at a time. It is unrelated to a feature's window."""
+    def part_length(self) -> int:
+        """How many samples `parts` reads at a time."""
         return self.workspace.piece_length(self.channels)
 
-    def windows(self) -> Iterator[tuple[int, Floats]]:
+    def parts(self) -> Iterator[tuple[int, Floats]]:
         """Read the whole recording in consecutive parts, and yield the start and values of each."""
-        length = self.window_length
+        length = self.part_length
         for start in range(self.start, self.stop, length):
             yield start, self.read(start, min(start + length, self.stop))
 
@@ -88,7 +88,7 @@ class Recording:
         start, stop = self.extent() if self.extent else (self.start, self.stop)
         if (start, stop) == (self.start, self.stop):
             return self
-        # The survey of gaps packs one bit for each sample, so each window must start on a byte.
+        # The survey of gaps packs one bit for each sample, so each part must start on a byte.
         return replace(self, start=start - start % _BITS_PER_BYTE, stop=stop)
 
     def loaded(self) -> "Recording":

@@ -12,7 +12,7 @@ import numpy as np
 
 from xcpd._core import double_double as dd
 from xcpd._core.errors import SeriesError
-from xcpd._core.failure import explained
+from xcpd._core.failure import call_reraising
 from xcpd._core.jit import inline, kernel
 from xcpd._core.running_sums import SUMS, Scratch, SumsTable, Terms, accumulate
 from xcpd._core.sampling import Sampling
@@ -128,7 +128,7 @@ def segment_slabs(
             numbers, counts, lengths, np.empty(size), np.empty(room, np.int64), np.empty(room)
         )
         try:
-            done, listed = explained(_segment_each, values, summing, *search, tracing, results)
+            done, listed = call_reraising(_segment_each, values, summing, *search, tracing, results)
         except SeriesError:  # the cost is not finite somewhere; one at a time, the series is named
             done = listed = 0
         outputs: dict[str, np.ndarray] = {

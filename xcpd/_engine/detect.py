@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from xcpd._core.arguments import require_real
-from xcpd._core.failure import explained
+from xcpd._core.failure import call_reraising
 from xcpd._core.recording import Recording
 from xcpd._core.sampling import Sampling, elapsed, sampling_of
 from xcpd._engine.constraints import Count, given_constraint
@@ -34,7 +34,7 @@ def detect_array(array: ArrayLike, times: ArrayLike | None, options: Options) ->
     needs.require_time(options.time_limit)
     workspace = needs.workspace(machine_memory() // 2, 0)[0]
     recording = Recording.of(np.column_stack([values, *extras]) if extras else values, workspace)
-    return explained(segment_recording, recording, settings, constraint)[0]
+    return call_reraising(segment_recording, recording, settings, constraint)[0]
 
 
 def as_series(array: Any) -> tuple[np.ndarray, ChannelNames, np.ndarray | None]:

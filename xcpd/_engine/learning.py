@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xcpd._core.floats import TINY
 from xcpd._core.recording import Recording
 from xcpd._core.types import Floats, Ints
 from xcpd._engine.constraints import Penalised
@@ -24,7 +25,6 @@ _LEAST_SHRINKAGE = 0.25
 # These keep a channel that is constant within segments, and a singular matrix, from dividing by 0.
 _LEAST_RELATIVE_VARIANCE = 1e-12
 _RIDGE = 1e-9
-_TINY = 1e-300
 
 
 class Example(NamedTuple):
@@ -87,13 +87,13 @@ def best_metric(examples: Sequence[Example], settings: Settings) -> Mahalanobis:
     scales[scales == 0] = 1
     # Each breakpoint counts alike, so that the largest does not drown the subtle ones.
     directions = across / scales
-    directions /= np.linalg.norm(directions, axis=1, keepdims=True).clip(_TINY)
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True).clip(TINY)
     inverse = np.linalg.inv(_shrunk(within / scales) + _RIDGE * np.eye(len(scales)))
     metric = inverse @ _shrunk(directions) @ inverse / scales / scales[:, None]
     # Keep the size of a usual gain, for which the default penalty on features is set.
     gains = np.einsum("ij,jk,ik->i", across, metric, across)
     return Mahalanobis(
-        metric * np.median(np.square(across).sum(axis=1)) / max(np.median(gains), _TINY)
+        metric * np.median(np.square(across).sum(axis=1)) / max(np.median(gains), TINY)
     )
 
 

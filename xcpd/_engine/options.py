@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xcpd._core import arguments
-from xcpd._core.arguments import Span, nearest
+from xcpd._core.arguments import Span, suggestion
 from xcpd._core.sampling import Sampling
 
 if TYPE_CHECKING:
@@ -152,7 +152,7 @@ class Options(SeriesOptions):
             if name in refused:
                 raise TypeError(f"{caller} does not take {name}=")
             if name not in known:
-                raise TypeError(f"unknown argument {name!r}: {nearest(name, known)}")
+                raise TypeError(f"unknown argument {name!r}: {suggestion(name, known)}")
         return cls(**keywords)
 
 

@@ -99,7 +99,7 @@ def pose(recording: Recording, settings: Settings) -> Posed:
     """Deal with missing values, scale and features, and check that enough is left."""
     allow_missing = settings.missing != "raise"
     recording = arranged(recording.unpadded() if allow_missing else recording, settings).loaded()
-    survey = gaps.survey(recording, allow_missing=allow_missing)
+    survey = gaps.take_survey(recording, allow_missing=allow_missing)
     if settings.missing == "interpolate" and not survey.complete:
         recording = gaps.interpolate(recording, survey)
     live = survey.live[: recording.main]

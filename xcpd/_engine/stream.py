@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from xcpd._core import arguments, gaps
 from xcpd._core.errors import SeriesError, Status
-from xcpd._core.failure import explained
+from xcpd._core.failure import call_reraising
 from xcpd._core.recording import Recording
 from xcpd._core.signal import Piece, Signal
 from xcpd._core.types import Bools, Floats, Ints
@@ -92,13 +92,13 @@ class Stream:
             )
         settings = self._settings or Settings.of(self._options, Inputs(names))
         recording = arranged(Recording.of(values), settings)
-        for start, values in recording.windows():
+        for start, values in recording.parts():
             gaps.refuse(values, self._position + start, settings.missing != "raise")
         if self._settings is None:
             self._settings, self._live = settings, np.zeros(len(names), bool)
         self._ended = "was interrupted within a block"
-        for _, values in recording.windows():
-            explained(self._add, values, settings)
+        for _, values in recording.parts():
+            call_reraising(self._add, values, settings)
         self._ended = None
         if self._search is None or not self._live.all():
             return np.empty(0, np.int64)
@@ -109,7 +109,7 @@ class Stream:
         self._require_open()
         if self._search is None:
             raise SeriesError("the series has no values", Status.EMPTY)
-        breakpoints = explained(self._search.finish)
+        breakpoints = call_reraising(self._search.finish)
         self._ended, self._search = "is finished", None
         return breakpoints
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xcpd._core.failure import explained
+from xcpd._core.failure import call_reraising
 from xcpd._core.types import Ints
 from xcpd._engine.learning import Example, best_metric, best_penalty
 from xcpd._engine.options import CONSTRAINTS, Keywords, Options
@@ -20,12 +20,12 @@ from xcpd.costs import Mahalanobis
 from xcpd.metrics import covering
 from xcpd.penalties import Auto
 
-Signals = xr.Dataset | xr.DataArray | Sequence[ArrayLike]
+Examples = xr.Dataset | xr.DataArray | Sequence[ArrayLike]
 Truth = xr.Dataset | xr.DataArray | Sequence[ArrayLike]
 
 
 def learn_penalty(
-    obj: Signals,
+    obj: Examples,
     truth: Truth,
     dim: Hashable = "time",
     *,
@@ -58,11 +58,11 @@ def learn_penalty(
     """
     given = Options.of(options, "learn_penalty", refused=(*CONSTRAINTS, "evidence"))
     examples, settings = _examples(obj, truth, dim, given)
-    return explained(lambda: best_penalty(examples, settings, _score, numeric=numeric))
+    return call_reraising(lambda: best_penalty(examples, settings, _score, numeric=numeric))
 
 
 def learn_metric(
-    obj: Signals, truth: Truth, dim: Hashable = "time", **options: Unpack[Keywords]
+    obj: Examples, truth: Truth, dim: Hashable = "time", **options: Unpack[Keywords]
 ) -> Mahalanobis:
     """A cost that favours the channels, or features, that change at known breakpoints.
 

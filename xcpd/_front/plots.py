@@ -11,7 +11,7 @@ from xcpd._core.types import Floats, Ints
 from xcpd._labelled.axis import Axis
 from xcpd._labelled.known import as_breakpoints
 from xcpd._labelled.limits import limits
-from xcpd._labelled.matching import Signal, one_series, one_with_signal, series_dims, settings_of
+from xcpd._labelled.matching import Labelled, one_series, one_with_signal, series_dims, settings_of
 from xcpd._labelled.result import cut_dim
 from xcpd._labelled.variables import choose_variables, unpacked
 
@@ -33,7 +33,7 @@ _DEFAULT_PENALTY_RANGE = 0.1, 10  # for a path with no finite, positive penalty
 
 def plot(
     result: xr.Dataset,
-    obj: Signal,
+    obj: Labelled,
     /,
     *,
     truth: ArrayLike | xr.Dataset | None = None,

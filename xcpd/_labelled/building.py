@@ -74,4 +74,4 @@ class _GivenBreakpoints(Job):
     def detect(self, recording: Recording, value: object) -> tuple[Detection, gaps.Survey]:
         breakpoints = np.asarray(value)
         detection = Detection(breakpoints, math.nan, math.nan, np.full(len(breakpoints), np.nan))
-        return detection, gaps.survey(recording.unpadded(), allow_missing=True)
+        return detection, gaps.take_survey(recording.unpadded(), allow_missing=True)

@@ -6,11 +6,11 @@ from typing import TypeVar
 
 import xarray as xr
 
-from xcpd._core.arguments import nearest
+from xcpd._core.arguments import suggestion
 from xcpd._core.types import Json
 from xcpd._labelled.result import cut_dim
 
-Signal = TypeVar("Signal", xr.Dataset, xr.DataArray)
+Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
 
 def series_dims(result: xr.Dataset) -> tuple[Hashable, ...]:
@@ -25,7 +25,7 @@ def settings_of(result: xr.Dataset) -> Json:
     return json.loads(result.attrs["xcpd_settings"])
 
 
-def matched(result: xr.Dataset, obj: Signal) -> Signal:
+def matched(result: xr.Dataset, obj: Labelled) -> Labelled:
     """Select the result's series from `obj`, in the result's order.
 
     Raises unless both have the same samples along the segmented dimension.
@@ -63,7 +63,7 @@ def one_series(
     """Select by labels along `dims`, and raise unless exactly one series is left."""
     for name, label in selection.items():
         if name not in dims:
-            raise ValueError(f"{name!r} does not index the series: {nearest(name, dims)}")
+            raise ValueError(f"{name!r} does not index the series: {suggestion(name, dims)}")
         try:
             result = result.sel({name: label})
         except (KeyError, IndexError):
@@ -75,8 +75,8 @@ def one_series(
 
 
 def one_with_signal(
-    result: xr.Dataset, obj: Signal, selection: Mapping[str, object]
-) -> tuple[xr.Dataset, Signal]:
+    result: xr.Dataset, obj: Labelled, selection: Mapping[str, object]
+) -> tuple[xr.Dataset, Labelled]:
     """Select the same single series from a result and from the signal that it describes."""
     unlabelled = {
         d: label for d, label in selection.items() if d in obj.dims and d not in obj.indexes

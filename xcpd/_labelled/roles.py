@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xcpd._core import arguments
-from xcpd._core.arguments import as_names, nearest, require_real
+from xcpd._core.arguments import as_names, require_real, suggestion
 from xcpd._engine.options import Options
 from xcpd._engine.settings import as_cost
 from xcpd._labelled.variables import choose_variables, unpacked, with_covariates
@@ -36,7 +36,7 @@ class Roles:
                 "use xcpd.detect for one plain array"
             )
         if not isinstance(dim, Hashable) or dim not in obj.dims:
-            raise ValueError(f"there is no dimension {dim!r}: {nearest(dim, obj.dims)}")
+            raise ValueError(f"there is no dimension {dim!r}: {suggestion(dim, obj.dims)}")
         channel_dims, weights = options.channel_dims, options.weights
         chosen = choose_variables(
             obj, dim, options.variables, weights if isinstance(weights, str) else None
@@ -53,7 +53,7 @@ class Roles:
         )
         for name in joint:
             if name not in others:
-                raise ValueError(f"channel_dims cannot hold {name!r}: {nearest(name, others)}")
+                raise ValueError(f"channel_dims cannot hold {name!r}: {suggestion(name, others)}")
         series = tuple(d for d in others if d not in joint)
         for name in series if channel_dims is None else ():
             if _looks_like_channels(obj, name):
@@ -109,7 +109,7 @@ class Roles:
             if dim not in dims:
                 raise ValueError(
                     f"{name} has the dimension {dim!r}, which does not index series: "
-                    f"{nearest(dim, dims)}"
+                    f"{suggestion(dim, dims)}"
                 )
             ours, theirs = self.obj.indexes.get(dim), given.indexes.get(dim)
             if ours is not None and theirs is not None and not ours.equals(theirs):

@@ -11,7 +11,7 @@ from xcpd._core import arguments
 from xcpd._core.sampling import elapsed
 from xcpd._labelled.axis import Axis
 from xcpd._labelled.limits import limits
-from xcpd._labelled.matching import Signal, matched, series_dims, settings_of
+from xcpd._labelled.matching import Labelled, matched, series_dims, settings_of
 from xcpd._labelled.result import BREAKPOINT, cut_dim
 from xcpd._labelled.variables import choose_variables, unpacked
 from xcpd._parallel.moments import fitted_values, segment_moments
@@ -33,7 +33,7 @@ class _Arranged(NamedTuple):
     """The `segment_moments`, with segments in place of time and a last axis for the fields."""
 
 
-def summarize(result: xr.Dataset, obj: Signal) -> Signal:
+def summarize(result: xr.Dataset, obj: Labelled) -> Labelled:
     """The mean, standard deviation, extremes and count of each segment of each series and channel.
 
     A ``groupby`` on the labels would pool segment 0 of every series; this keeps them apart.
@@ -76,8 +76,8 @@ def summarize(result: xr.Dataset, obj: Signal) -> Signal:
 
 
 def fitted(
-    result: xr.Dataset, obj: Signal, model: Literal["mean", "trend"] | None = None
-) -> Signal:
+    result: xr.Dataset, obj: Labelled, model: Literal["mean", "trend"] | None = None
+) -> Labelled:
     """The signal with each segment replaced by its mean, or by its line in time.
 
     Parameters
@@ -107,8 +107,8 @@ def fitted(
 
 
 def _for_each_variable(
-    result: xr.Dataset, obj: Signal, function: Callable[[_Arranged], xr.Variable], *, line: bool
-) -> Signal:
+    result: xr.Dataset, obj: Labelled, function: Callable[[_Arranged], xr.Variable], *, line: bool
+) -> Labelled:
     """Apply `function` to each numeric variable, and collect the results in an object like `obj`.
 
     `line` says whether a line in time will be fitted, for which the samples' times are needed.

@@ -10,7 +10,7 @@ import xarray as xr
 from xcpd._core import arguments
 from xcpd._core.types import Ints
 from xcpd._labelled.limits import limits
-from xcpd._labelled.matching import Signal, one_with_signal
+from xcpd._labelled.matching import Labelled, one_with_signal
 from xcpd._labelled.result import BREAKPOINT, cut_dim
 
 _LOWEST_SEGMENT = -(2**31)  # the least int32: in effect no limit on counting from the end
@@ -99,7 +99,7 @@ def trim(result: xr.Dataset) -> xr.Dataset:
     return trimmed.isel({BREAKPOINT: slice(int(used.sum()))})
 
 
-def cut(result: xr.Dataset, obj: Signal, segment: int, /, **series: object) -> Signal:
+def cut(result: xr.Dataset, obj: Labelled, segment: int, /, **series: object) -> Labelled:
     """One segment of one series' signal. It is lazy if the signal is.
 
     Parameters

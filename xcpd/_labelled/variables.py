@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xcpd._core.arguments import as_names, nearest, require_real
+from xcpd._core.arguments import as_names, require_real, suggestion
 from xcpd._engine.detect import as_series
 from xcpd._engine.options import Names
 from xcpd.costs import Cost
@@ -36,7 +36,9 @@ def choose_variables(
             )
         for name in as_names(names):
             if name not in along:
-                raise ValueError(f"no variable {name!r} lies along {dim!r}: {nearest(name, along)}")
+                raise ValueError(
+                    f"no variable {name!r} lies along {dim!r}: {suggestion(name, along)}"
+                )
         chosen = {name: along[name] for name in as_names(names)}
         if not chosen:
             raise ValueError(f"there is no numeric variable along {dim!r} to segment")

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from xcpd._core.errors import SeriesError
-from xcpd._core.failure import explained
+from xcpd._core.failure import call_reraising
 from xcpd._core.gaps import Survey
 from xcpd._core.recording import Recording
 from xcpd._core.workspace import Workspace
@@ -95,7 +95,7 @@ def each_series(
         series = tuple(map(int, np.unravel_index(number, block.shape)))
         recording = block.recording(series, workspace)
         try:
-            answer = explained(function, recording, None if values is None else values[series])
+            answer = call_reraising(function, recording, None if values is None else values[series])
         except SeriesError as error:
             report.fail(number, error)
         else:

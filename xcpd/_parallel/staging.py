@@ -26,8 +26,7 @@ from xcpd._parallel.notices import notify
 from xcpd._parallel.reading import plain
 from xcpd._parallel.scratch import Scratch
 from xcpd._parallel.shuffle import File, Shuffle, within
-
-Index = tuple[int, ...]
+from xcpd._parallel.types import Index
 
 # The most pieces in which a staged chunk is read before the files are shuffled instead. A round of
 # the shuffle reads and writes all the data again. On a disk, that pays off only when a piece would

@@ -18,6 +18,7 @@ from zarr.abc.buffer import Buffer
 from zarr.codecs import ZstdCodec
 from zarr.storage import StorePath
 
+from xcpd._parallel.types import Index
 from xcpd._storage import stores
 from xcpd._storage.node import DOCUMENTS, PARTIAL, Node, ZarrFormat
 
@@ -35,8 +36,6 @@ _CHUNK_KEY = re.compile(r"c(/\d+)*|\d+(\.\d+)*")  # in zarr's formats 3 and 2
 # Fill values by dtype kind. Readers other than xcpd's replace a lost chunk with the fill value, so
 # it must not look like a real result, as 0 would.
 _FILL_VALUES = {"i": -1, "f": np.nan}
-
-Index = tuple[int, ...]
 
 
 @dataclass(frozen=True)

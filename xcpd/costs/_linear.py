@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from xcpd._core.arguments import as_names, nearest
+from xcpd._core.arguments import as_names, suggestion
 from xcpd._core.floats import TINY
 from xcpd._core.method import set_fields
 from xcpd._core.signal import Piece, Signal
@@ -30,7 +30,7 @@ def _channel_numbers(
         else:
             valid = dict.fromkeys([*(a for aliases in names for a in aliases), *range(len(names))])
             raise ValueError(
-                f"there is no channel {name!r} to be a covariate: {nearest(name, valid)}"
+                f"there is no channel {name!r} to be a covariate: {suggestion(name, valid)}"
             )
     return tuple(dict.fromkeys(numbers))
 

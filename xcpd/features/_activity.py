@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xcpd._core import lanes
+from xcpd._core.floats import TINY
 from xcpd._core.jit import kernel
 from xcpd._core.lanes import load, store
 from xcpd._core.signal import Signal
@@ -34,7 +35,6 @@ _NOISE_FLOOR_RATIO = 2.0
 # A round number: less variation than this fraction of a channel's overall standard deviation may be
 # rounding error, and is not scaled up.
 _LEAST_DEVIATION = 1e-6
-_TINY = 1e-300  # avoids 0 / 0 for a constant channel
 
 _SUM, _SQUARES, _CUBES, _MINIMUM = _TOTALS = range(4)  # the rows that `_add_powers` updates
 
@@ -48,7 +48,7 @@ class Activity(NamedTuple):
     """The factor that turns a window's mean, minus `posture`, into a feature."""
     deviation: Floats
     """The typical standard deviation in a window while the channel is active."""
-    jolt: Floats
+    high_pass: Floats
     """The same for the high-pass filtered signal."""
     noise_share: Floats
     """From 0 to 1: how much of the high-pass deviation is taken to be sensor noise.
@@ -69,14 +69,14 @@ class Activity(NamedTuple):
         (means, squares, cubes), least = by_moment[:_MINIMUM] / moments.length, by_moment[_MINIMUM]
         # This is the mean variance, with each window weighted by its own standard deviation, so
         # that the time spent at rest does not lower it.
-        weighted = cubes[DEVIATION:] / np.maximum(means[DEVIATION:], _TINY)
+        weighted = cubes[DEVIATION:] / np.maximum(means[DEVIATION:], TINY)
         deviation, high_pass = np.maximum(np.sqrt(weighted), _LEAST_DEVIATION)
         mean_spread = np.sqrt(np.maximum(squares[MEAN] - means[MEAN] ** 2, 0))
         return cls(
             posture=means[MEAN],
             posture_factor=POSTURE_WEIGHT / np.hypot(deviation, _MEAN_SPREAD_WEIGHT * mean_spread),
             deviation=deviation,
-            jolt=high_pass,
+            high_pass=high_pass,
             noise_share=np.minimum(1, (_NOISE_FLOOR_RATIO * least[HIGH_PASS] / high_pass) ** 2),
             moving=max(1, int(np.count_nonzero(means[DEVIATION] + mean_spread))),
         )
@@ -85,7 +85,7 @@ class Activity(NamedTuple):
         """Turn frames of moments into frames of features, of the same shape."""
         channels = self.deviation.size
         rows, relative = moments.reshape(-1, channels), np.empty((2 * len(moments), channels))
-        _relative_deviations(rows, self.deviation, self.jolt, self.noise_share, relative)
+        _relative_deviations(rows, self.deviation, self.high_pass, self.noise_share, relative)
         np.tanh(relative, out=relative)  # NumPy's tanh is many times faster than a kernel's
         features, weight = np.empty(rows.shape), 1 / math.sqrt(self.moving)
         _weigh_features(rows, relative, self.posture, self.posture_factor, weight, features)

@@ -54,7 +54,7 @@ class Grid(NamedTuple):
         def batches() -> Iterator[tuple[Floats, Ints]]:
             # To bound memory, neither a batch's samples nor its frames may be much over a piece.
             rows_in_piece = recording.workspace.piece_length(channels)
-            frames_at_a_time = min(recording.window_length // step, 2 * rows_in_piece)
+            frames_at_a_time = min(recording.part_length // step, 2 * rows_in_piece)
             length = step * self.group * max(1, frames_at_a_time // self.group)
             for begin in range(first, stop, length):
                 starts = np.arange(begin, min(begin + length, stop), step)

@@ -102,7 +102,9 @@ def _relative_features(moments: Signal, grid: Grid) -> Signal:
     activity, overlap = Activity.of(moments), max(1.0, grid.window / grid.step)
     # If the high-pass filtered signal were white noise, it would give this variance to the feature
     # for a window's mean, on the channel where that is largest.
-    variance_of_mean = float(np.square(activity.jolt * activity.posture_factor).max()) / grid.window
+    variance_of_mean = (
+        float(np.square(activity.high_pass * activity.posture_factor).max()) / grid.window
+    )
     penalty = FramePenalty(
         floor=FLOOR * overlap,
         share=SHARE * overlap,

@@ -76,7 +76,7 @@ class Refiner:
         done = 0
         while done < len(positions):
             start = int(starts[done])
-            count = max(done + 1, int(stops.searchsorted(start + recording.window_length, "right")))
+            count = max(done + 1, int(stops.searchsorted(start + recording.part_length, "right")))
             values, part = recording.read(start, int(stops[count - 1])), slice(done, count + 2)
             scaling = self.samples.scaling
             _refine_edges(values, start, scaling, edges[part], rules, *scratch, refined[part])

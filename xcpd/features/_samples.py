@@ -30,7 +30,7 @@ class Standardised(NamedTuple):
 
     @classmethod
     def of(cls, recording: Recording) -> "Standardised":
-        blocks = (values for _, values in recording.windows())
+        blocks = (values for _, values in recording.parts())
         centre, deviation = channel_moments(blocks, recording.channels)
         return cls(recording, np.array([centre, 1 / deviation]))
 
