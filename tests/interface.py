@@ -20,6 +20,7 @@ flags
 """
 
 import argparse
+import ast
 import dataclasses
 import enum
 import inspect
@@ -84,8 +85,14 @@ def signature_text(function, *, drop_self=False):
 
 
 def plain_default(default):
-    """Replace a member of an enumeration by its value, since the class itself may be private."""
-    return default.value if isinstance(default, enum.Enum) else default
+    """Replace a default that cannot be written as a literal, since its class may be private."""
+    if isinstance(default, enum.Enum):
+        return default.value
+    try:
+        ast.literal_eval(repr(default))
+    except (SyntaxError, ValueError):
+        return default if isinstance(default, float) else ...
+    return default
 
 
 def class_members(class_name, cls):

@@ -10,7 +10,7 @@ import xarray as xr
 
 import xcpd
 from tests import oracle
-from tests.catalogue import ALL, NAMED, close, draw_signal, each_cost, each_named_cost
+from tests.catalogue import ALL, FROM_OUTSIDE, NAMED, close, draw_signal, each_cost, each_named_cost
 from tests.helpers import assert_same, found, listed, noise, nothing_computed, steps
 from xcpd import costs
 from xcpd._core.recording import Recording
@@ -32,7 +32,9 @@ def test_a_cost_that_allows_pruning_never_rises_with_a_cut(entry, ties):
     problem, evaluate = kernel_of(entry, draw_signal(entry, 1, 24, ties=ties))
     a, b, c = np.array(list(itertools.combinations(range(problem.signal.length + 1), 3))).T
     holds = evaluate(a, b) + evaluate(b, c) <= evaluate(a, c) + 1e-8
-    assert holds.all() == problem.traits.prunable
+    # A cost from outside may leave a true promise unmade. One of ours must not.
+    if problem.traits.prunable or entry not in FROM_OUTSIDE.values():
+        assert holds.all() == problem.traits.prunable
 
 
 @each_cost
@@ -79,8 +81,8 @@ def test_every_cost_on_running_sums_is_carried_exactly(name):
     assert lazy.cpd.plan(memory="100kB", **options).name == "stream"
     result = lazy.cpd.segment(memory="100kB", max_breakpoints=3000, **options)
     assert_same(result, archive.cpd.segment(**options))
-    stream = xcpd.Stream(penalty=20, **options) if name not in ("gamma", "mahalanobis") else None
-    if stream is not None and name != "nystroem":
+    if name not in ("gamma", "mahalanobis", "nystroem"):
+        stream = xcpd.Stream(penalty=20, **options)
         pushed = [b for block in np.split(signal, [1, 2, 5, 900, 2003]) for b in stream.push(block)]
         assert [*pushed, *stream.finish()] == found(signal, penalty=20, **options)
 

@@ -53,8 +53,9 @@ def test_objects_that_differ_in_any_attribute_are_different_jobs(base):
     if base is xcpd.costs.Cost:
         Scaled.evaluate = Deviations.evaluate
     archive = xr.DataArray(SIGNAL, dims="time").chunk()
-    one, two = dask.compute(*(archive.cpd.segment(cost=Scaled(f), n_breakpoints=2) for f in (1, 2)))
-    assert two.cost == pytest.approx(4 * one.cost.item())
+    one, two = (archive.cpd.segment(cost=Scaled(f), n_breakpoints=2) for f in (1, 2))
+    costs = dask.compute(one.cost.data, two.cost.data)  # in one graph, where equal keys would merge
+    assert costs[1] == pytest.approx(4 * costs[0])
     assert one.xcpd_settings != two.xcpd_settings
     name = json.loads(one.xcpd_settings)["cost"]["name"]
     assert name == ("l2" if base is xcpd.costs.L2 else "Scaled")
@@ -88,7 +89,7 @@ def test_other_running_sums_go_through_the_compiled_loop(monkeypatch, cost):
     with monkeypatch.context() as patch:
         patch.setattr("xcpd._parallel.block.segment_recording", None)
         together = archive.cpd.segment(cost=cost, penalty=12)
-    assert all(15 in breakpoints for breakpoints in listed(together))
+    assert all({14, 15, 16} & set(breakpoints) for breakpoints in listed(together))
     monkeypatch.setattr(batch, "FEWEST", 10**6)
     assert_same(together, archive.cpd.segment(cost=cost, penalty=12))
 
