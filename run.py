@@ -2,12 +2,14 @@
 
 python run.py demo     segment a small generated archive, and print its breakpoints
 python run.py test     run the tests; further arguments go to pytest
+python run.py quick    run those that are not marked slow, for everyday work
 python run.py lint     run ruff and mypy, check the imports, and build the manual into site/
 python run.py lowest   run the tests with the oldest dependencies that are declared, in .venv-lowest
 """
 
 import hashlib
 import os
+import shlex
 import subprocess
 import sys
 import tomllib
@@ -22,6 +24,7 @@ PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 JOBS = {
     "demo": ("", ["xcpd demo"]),
     "test": ("[test]", ["pytest -n 2"]),
+    "quick": ("[test]", ["pytest -n 2 -m 'not slow'"]),
     "lint": (
         "[lint]",
         [
@@ -80,7 +83,7 @@ def main(job: str = "", *arguments: str) -> None:
     extra, commands = JOBS[job]
     install(extra)
     for command in commands:
-        run(*command.split(), *arguments)
+        run(*shlex.split(command), *arguments)
 
 
 if __name__ == "__main__":

@@ -12,6 +12,8 @@ import pytest
 
 import xcpd
 
+pytestmark = pytest.mark.slow
+
 # Small kernels stand in for the engine's, which take a hundred times as long to compile.
 PROBE = "from xcpd._core.jit import kernel\n@kernel\ndef answer(x): return x + {}\n"
 ASK = "from xcpd.probe import answer; print(answer(0), len(answer.stats.cache_hits))"
@@ -146,9 +148,10 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 @dataclasses.dataclass(frozen=True)
 class Quadratic(xcpd.costs.L2):
-    _prunable = False
+    def traits(self, channels):
+        return dataclasses.replace(super().traits(channels), prunable=False)
 
-xcpd.detect([0, 1, 2], penalty=1)
+xcpd.detect([0, 1, 2], cost=Quadratic(), penalty=1)
 try:
     print("searching", flush=True)
     xcpd.detect(np.zeros(2_000_000), cost=Quadratic(), penalty=1, time_limit=None)  # hours

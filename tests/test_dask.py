@@ -17,6 +17,8 @@ from dask.utils import key_split
 import xcpd
 from tests.helpers import CountedSearch, assert_same, listed, noise, nothing_computed, trials
 
+pytestmark = pytest.mark.slow
+
 CHUNKS = [
     {"trial": 2},
     {"trial": (1, 4, 1), "time": (7, 200, 33)},

@@ -13,6 +13,8 @@ import xcpd
 from xcpd._front.accessor import DatasetAccessor
 from xcpd._front.cli import main
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parent.parent
 PAGES = [
     p

@@ -20,6 +20,8 @@ import xcpd
 from tests.helpers import assert_same, trials
 from tests.stores import few, one_step_each
 
+pytestmark = pytest.mark.slow
+
 
 def test_s3(s3, zarr_format):
     url, archive, options = "s3://lab/raw.zarr", one_step_each(), {"storage_options": s3.options}

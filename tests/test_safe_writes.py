@@ -15,6 +15,8 @@ import xcpd
 from tests.helpers import CountedSearch, assert_same, nothing_computed, snapshot, trials
 from tests.stores import Killed, Watched, dying, few, one_step_each
 
+pytestmark = pytest.mark.slow
+
 
 def small(count):
     result = one_step_each(2, 40).chunk(series=1).cpd.segment(n_breakpoints=count)

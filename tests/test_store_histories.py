@@ -19,7 +19,10 @@ from zarr.storage import FsspecStore, LocalStore, MemoryStore, ObjectStore
 import xcpd
 from tests.stores import Killed, dying, failing_at
 
-pytestmark = pytest.mark.filterwarnings("ignore:the attached labels", "ignore:Object at")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore:the attached labels", "ignore:Object at"),
+]
 
 # Each series has a large step and then a small one, so the best cuts are plain to see.
 EDGES = np.array([[3, 7], [5, 9], [2, 4], [6, 10]])

@@ -14,6 +14,8 @@ import xcpd
 from tests.helpers import snapshot
 from tests.stores import Watched, few, one_step_each, reading
 
+pytestmark = pytest.mark.slow
+
 RAW = one_step_each(2, 40).chunk(series=1)
 
 
