@@ -128,6 +128,8 @@ FROM_OUTSIDE = {
     "own sums": Entry(Power(), of_segment(log_power)),
 }
 ALL = NAMED | VARIANTS | FROM_OUTSIDE
+_FUNCTIONS = ("family", "own kernel", "numba function", "numba kernel", "own table", "own sums")
+NEVER_CACHED = [ALL[name] for name in _FUNCTIONS]
 SEARCHES = {name: name for name in xcpd.searches._REGISTRY} | {"own search": LeftToRight()}
 PENALTIES = {name: name for name in xcpd.penalties._REGISTRY} | {"own penalty": FalseAlarms()}
 

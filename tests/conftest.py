@@ -2,6 +2,7 @@ import dask
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.catalogue import NEVER_CACHED
 from tests.helpers import trials
 from tests.stores import s3_server
 
@@ -10,6 +11,15 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )  # fmt: skip
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """Mark as slow what needs a server, or a cost that is compiled afresh in every process."""
+    for item in items:
+        parameters = item.callspec.params.values() if hasattr(item, "callspec") else ()
+        compiles = any(each is entry for each in parameters for entry in NEVER_CACHED)
+        if compiles or {"cluster", "s3"} & set(getattr(item, "fixturenames", ())):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture

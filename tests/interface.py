@@ -91,7 +91,7 @@ def plain_default(default):
     try:
         ast.literal_eval(repr(default))
     except (SyntaxError, ValueError):
-        return default if isinstance(default, float) else ...
+        return default if default is inspect.Parameter.empty or isinstance(default, float) else ...
     return default
 
 

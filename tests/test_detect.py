@@ -58,6 +58,7 @@ def test_a_huge_step_does_not_hide_a_small_one(cost, constraint):
     assert found(signal, cost=cost, min_size=10, **constraint) == [500, 1000]
 
 
+@pytest.mark.slow
 def test_a_huge_step_in_ten_million_samples():
     signal = noise(10**7) + 1e9
     signal[3_000_000:] += 1e8
