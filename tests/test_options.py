@@ -26,7 +26,7 @@ def keywords_of(function):
 
 def test_the_signatures_have_the_declared_defaults():
     assert keywords_of(xcpd.segment) == DEFAULTS
-    assert keywords_of(xcpd.detect).items() - DEFAULTS.items() == {("times", None)}
+    assert keywords_of(xcpd.detect).items() <= DEFAULTS.items()
     assert set(options.Keywords.__annotations__) == set(DEFAULTS)
 
 

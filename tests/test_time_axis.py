@@ -103,7 +103,6 @@ def test_rounded_stamps_are_even_enough():
         (AXES["cftime"][[1, 0, 2, 3, 4, 5, 6, 7]], 2, "not sorted"),
         (AXES["s"].where(np.arange(N) != 2), 2, "missing labels"),
         (AXES["timedelta"], "2ms", "unevenly spaced"),
-        (AXES["s"][[0, 1, 1, 2, 3, 4, 5, 6]], "14s", "unevenly spaced"),
         (AXES["float"], "2s", "no units of time"),
         (("time", np.arange(N), {"units": "m"}), "2s", "no units of time"),
     ],

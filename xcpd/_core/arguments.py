@@ -4,6 +4,7 @@ import datetime
 import difflib
 import math
 import numbers
+import re
 from collections.abc import Hashable, Iterable
 from typing import Any, TypeVar, cast
 
@@ -14,6 +15,12 @@ T = TypeVar("T")
 
 Span = int | str | datetime.timedelta | np.timedelta64
 """A number of samples, or a duration."""
+
+_MONTH_SECONDS = 365.2425 * 86400 / 12  # the mean month of the Gregorian calendar
+# As in pandas and NumPy, "M" is a month, and "m" a minute.
+_CALENDAR_SPAN = re.compile(
+    r"\s*(?P<count>\d+\.?\d*)\s*(?:(?P<years>(?i:y|yrs?|years?))|M|(?i:mo|months?))\s*"
+)
 
 
 def suggestion(given: object, valid: Iterable[object]) -> str:
@@ -71,9 +78,20 @@ def is_duration(given: object) -> bool:
     return isinstance(given, str | datetime.timedelta | np.timedelta64)
 
 
+def calendar_months(given: object) -> float | None:
+    """The months in a duration such as "6M" or "1Y". None for one that is given in fixed units."""
+    if isinstance(given, np.timedelta64) and np.datetime_data(given.dtype)[0] in ("Y", "M"):
+        return float(given / np.timedelta64(1, "M"))
+    if isinstance(given, str) and (match := _CALENDAR_SPAN.fullmatch(given)):
+        return float(match["count"]) * (12 if match["years"] else 1)
+    return None
+
+
 def seconds(name: str, given: Any) -> float:
     """Check for a positive duration, and return it in seconds."""
     problem = f"{name} must be a number of samples or a positive duration such as '2s'"
+    if (months := calendar_months(given)) and months > 0:
+        return months * _MONTH_SECONDS
     try:
         # A string with no unit is refused, because pandas would read it as nanoseconds.
         has_unit = not isinstance(given, str) or any(c.isalpha() or c == ":" for c in given)
@@ -90,7 +108,9 @@ def span(name: str, given: object, minimum: int = 1) -> Span:
     if not is_duration(given):
         return integer(name, given, minimum)
     value = seconds(name, given)
-    return given if isinstance(given, str) else f"{value:.9f}s"
+    if isinstance(given, str):
+        return given
+    return f"{months:g}M" if (months := calendar_months(given)) else f"{value:.9f}s"
 
 
 def require_real(dtype: object, what: str) -> None:

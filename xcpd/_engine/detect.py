@@ -8,15 +8,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from xcpd._core.arguments import require_real
+from xcpd._core.clock import Dial
 from xcpd._core.failure import call_reraising
 from xcpd._core.recording import Recording
-from xcpd._core.sampling import Sampling, elapsed, sampling_of
 from xcpd._engine.constraints import Count, given_constraint
 from xcpd._engine.demand import ASSUMED_COUNT, demand, machine_memory
 from xcpd._engine.options import Options
 from xcpd._engine.outputs import Detection
 from xcpd._engine.pipeline import segment_recording
 from xcpd._engine.settings import ChannelNames, Inputs, Settings
+from xcpd._engine.timing import Timing
 
 
 def detect_array(array: ArrayLike, times: ArrayLike | None, options: Options) -> Detection:
@@ -24,9 +25,18 @@ def detect_array(array: ArrayLike, times: ArrayLike | None, options: Options) ->
     constraint = kind.of(value)
     values, names, index = as_series(array)
     ticks = index if times is None else _one_per_sample("times", times, len(values))
-    sampling = Sampling() if ticks is None else sampling_of(ticks, "times", None)
-    settings = Settings.of(options, Inputs(names, sampling, options.weights is not None))
-    extras = [elapsed(ticks)] if ticks is not None and settings.timed else []
+    timing = Timing()
+    if ticks is not None:
+        name, advice = (
+            ("the index", "use .sort_index()")
+            if times is None
+            else ("times", "sort the samples by it")
+        )
+        timing = Timing.of(
+            ticks, Dial.of(ticks, None, name=name, sort_with=advice), may_be_padded=True
+        )
+    settings = Settings.of(options, Inputs(names, timing, options.weights is not None))
+    extras = timing.columns(ticks, timed=settings.timed)
     if options.weights is not None:
         extras.append(as_series(_one_per_sample("weights", options.weights, len(values)))[0])
     count = constraint.value if isinstance(constraint, Count) else ASSUMED_COUNT
@@ -34,7 +44,7 @@ def detect_array(array: ArrayLike, times: ArrayLike | None, options: Options) ->
     needs.require_time(options.time_limit)
     workspace = needs.workspace(machine_memory() // 2, 0)[0]
     recording = Recording.of(np.column_stack([values, *extras]) if extras else values, workspace)
-    return call_reraising(segment_recording, recording, settings, constraint)[0]
+    return call_reraising(segment_recording, *settings.fitted_to(recording), constraint)[0]
 
 
 def as_series(array: Any) -> tuple[np.ndarray, ChannelNames, np.ndarray | None]:

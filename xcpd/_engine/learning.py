@@ -29,6 +29,7 @@ _RIDGE = 1e-9
 
 class Example(NamedTuple):
     recording: Recording
+    settings: Settings
     truth: Ints
 
 
@@ -36,17 +37,15 @@ Score = Callable[[Ints, Ints, int, int], float]
 """``score(true breakpoints, detected ones, start, stop)``, for the samples from start to stop."""
 
 
-def best_penalty(
-    examples: Sequence[Example], settings: Settings, score: Score, *, numeric: bool
-) -> Auto | float:
+def best_penalty(examples: Sequence[Example], score: Score, *, numeric: bool) -> Auto | float:
     """Try a range around the default, and take the middle of where the score is best."""
     candidates: list[Auto | float] = [Auto(factor) for factor in _FACTORS.tolist()]
     if numeric:
         default = Penalised(Auto())
-        usual = [segment_recording(e.recording, settings, default)[0].penalty for e in examples]
+        usual = [segment_recording(e.recording, e.settings, default)[0].penalty for e in examples]
         candidates = list((float(np.median(usual)) / _FACTORS).tolist())
     scores = np.zeros(len(candidates))
-    for recording, truth in examples:
+    for recording, settings, truth in examples:
         for i, candidate in enumerate(candidates):
             detection, survey = segment_recording(recording, settings, Penalised(candidate))
             detected = detection.breakpoints
@@ -62,10 +61,10 @@ def best_penalty(
     return candidates[plateau[len(plateau) // 2]]
 
 
-def best_metric(examples: Sequence[Example], settings: Settings) -> Mahalanobis:
+def best_metric(examples: Sequence[Example]) -> Mahalanobis:
     """Linear discriminant analysis: favour what differs across a breakpoint and holds between."""
     steps, deviations = [], []
-    for recording, truth in examples:
+    for recording, settings, truth in examples:
         problem, survey, _ = pose(recording, replace(settings, cost=L2()))
         if not survey.live[: len(settings.segmented)].all():
             continue

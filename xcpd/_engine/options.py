@@ -76,6 +76,10 @@ def _optional_span(name: str, given: object, sampling: Sampling) -> int | None:
     return None if given is None else sampling.samples(name, arguments.span(name, given))
 
 
+def _optional_limit(name: str, given: object, sampling: Sampling) -> int | None:
+    return None if given is None else sampling.samples_within(name, arguments.span(name, given, 0))
+
+
 def _confidence(name: str, given: object, sampling: Sampling) -> float | None:
     if isinstance(given, bool | np.bool_):
         return USUAL_CONFIDENCE if given else None
@@ -103,6 +107,11 @@ class SeriesOptions:
     missing: Missing = _option(
         "omit", Flag("omit, interpolate or raise"), _one_of("omit", "interpolate", "raise")
     )
+    max_gap: Span | None = _option(
+        None,
+        Flag("a longer gap ends a segment: samples, or a duration", _number_or_text),
+        _optional_limit,
+    )
     evidence: bool | float | None = _option(
         False, Flag("add shares and intervals", float, bare=USUAL_CONFIDENCE), _confidence
     )
@@ -124,6 +133,7 @@ class Options(SeriesOptions):
         None, Flag("comma-separated, or '' for none (channel)", _comma_separated)
     )
     variables: Names = _option(None, Flag("comma-separated (all numeric ones)", _comma_separated))
+    times: Hashable | None = _option(None, Flag("the coordinate that gives each sample its time"))
     penalty: "float | str | Penalty | xr.DataArray | None" = _option(
         None, Flag("a number, or " + _method_help("auto(sensitivity=2)"), _number_or_text)
     )
@@ -168,6 +178,7 @@ class Keywords(TypedDict, total=False):
 
     channel_dims: Names
     variables: Names
+    times: Hashable | None
     cost: "str | Cost | Callable[..., float]"
     search: "str | Search"
     penalty: "float | str | Penalty | xr.DataArray | None"
@@ -178,6 +189,7 @@ class Keywords(TypedDict, total=False):
     scale: Scale
     features: "str | Feature | None"
     missing: Missing
+    max_gap: Span | None
     weights: str | xr.DataArray | ArrayLike | None
     evidence: bool | float
     errors: Errors

@@ -1,13 +1,19 @@
 """The checked arguments of one job, fitted to the channels of its input."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import NamedTuple
 
+import numpy as np
+
+from xcpd._core import arguments
+from xcpd._core.clock import Clock
+from xcpd._core.errors import SeriesError
 from xcpd._core.method import as_method, describe
-from xcpd._core.sampling import Sampling
+from xcpd._core.recording import Recording
 from xcpd._core.signal import Signal
 from xcpd._engine.options import SeriesOptions
+from xcpd._engine.timing import OWN_CLOCK_COLUMNS, Timing, read_own_clock
 from xcpd.costs import Cost, Custom
 from xcpd.features import Feature
 from xcpd.searches import Search
@@ -23,7 +29,7 @@ class Inputs(NamedTuple):
     """What is known of the recordings before any value is read."""
 
     names: ChannelNames
-    sampling: Sampling = Sampling()
+    timing: Timing = Timing()
     weighted: bool = False
 
 
@@ -51,16 +57,22 @@ class Settings(SeriesOptions):
     timed: bool
     """Whether there is a column of times."""
     weighted: bool
+    given: SeriesOptions = field(compare=False)
+    inputs: Inputs = field(compare=False)
+    """With `given`, what these settings were made from."""
 
     @classmethod
     def of(cls, options: SeriesOptions, inputs: Inputs) -> "Settings":
-        names, sampling, weighted = inputs
+        names, timing, weighted = inputs
+        sampling = timing.clock.sampling
         cost, feature = as_cost(options.cost).in_samples(sampling), None
         if options.features is not None:
             feature = _as_feature(options.features).in_samples(sampling)
             if weighted or cost.traits(len(names)).covariates:
                 raise ValueError("features cannot be combined with weights or covariates")
         values = options.checked_values(sampling)
+        if timing.own is not None and arguments.is_duration(options.min_size):
+            values["min_size"] = None  # the plan must allow for the shortest that it can be
         searched = len(names)
         if feature is not None:
             searched = feature.layout(searched, values["jump"]).channels
@@ -68,7 +80,7 @@ class Settings(SeriesOptions):
         covariates = _numbers_of_covariates(cost, len(names))
         main = [j for j in range(len(names)) if j not in covariates]
         timed = cost.traits(searched).takes_times and sampling.irregular and feature is None
-        columns = len(names) + timed + weighted
+        columns = len(names) + (OWN_CLOCK_COLUMNS if timing.own else timed) + weighted
         search = as_method("search", options.search, Search).in_samples(sampling)
         values |= {"cost": cost, "search": search, "features": feature}
         settings = cls(
@@ -78,9 +90,31 @@ class Settings(SeriesOptions):
             extras=columns - len(main),
             timed=timed,
             weighted=weighted,
+            given=SeriesOptions(
+                **{each.name: getattr(options, each.name) for each in fields(SeriesOptions)}
+            ),
+            inputs=inputs,
         )
         settings._check_together(searched - len(covariates))
         return settings
+
+    def fitted_to(self, recording: Recording) -> tuple[Recording, "Settings"]:
+        """If each series has its own clock, read this one's, and convert the durations with it."""
+        if (dial := self.inputs.timing.own) is None:
+            return recording, self
+        recording, clock = read_own_clock(recording, self.channels, dial)
+        try:
+            settings = Settings.of(self.given, self.inputs._replace(timing=Timing(clock)))
+        except ValueError as error:  # the settings may suit the other series' rates
+            raise SeriesError(str(error)) from None
+        if not settings.timed:
+            without_time = np.delete(np.arange(recording.channels), self.channels)
+            recording = recording.mapped(lambda values: values[:, without_time], len(without_time))
+        return recording, settings
+
+    @property
+    def clock(self) -> Clock:
+        return self.inputs.timing.clock
 
     @property
     def segmented(self) -> tuple[int, ...]:
@@ -103,8 +137,11 @@ class Settings(SeriesOptions):
         return max(wanted, self.cost.traits(signal.channels).min_size)
 
     def describe(self) -> dict[str, object]:
-        """As a result stores them."""
-        return {each.name: describe(getattr(self, each.name)) for each in fields(SeriesOptions)}
+        """As a result stores them. Durations stay durations if each series has its own clock."""
+        values = {each.name: getattr(self, each.name) for each in fields(SeriesOptions)}
+        if self.inputs.timing.own is not None:
+            values |= _before_conversion(self.given)
+        return {name: describe(value) for name, value in values.items()}
 
     def _check_together(self, channels: int) -> None:
         """`channels` is how many the cost sees: features, or else channels that are segmented."""
@@ -119,6 +156,19 @@ class Settings(SeriesOptions):
             raise ValueError(f"the cost {name!r} cannot take weights; 'l2' and 'linear_l1' can")
         if self.scale is not None and not traits.takes_scale:
             raise ValueError(f"the cost {name!r} needs the values as they are; drop scale=")
+
+
+def _before_conversion(given: SeriesOptions) -> dict[str, object]:
+    """The options that may hold durations, with those as they were given."""
+    values: dict[str, object] = {
+        "cost": as_cost(given.cost),
+        "search": as_method("search", given.search, Search),
+        "features": None if given.features is None else _as_feature(given.features),
+    }
+    for name in ("min_size", "max_gap"):
+        if (span := getattr(given, name)) is not None:
+            values[name] = arguments.span(name, span, 0)
+    return values
 
 
 def as_cost(given: object) -> Cost:

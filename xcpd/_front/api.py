@@ -34,6 +34,7 @@ def detect(
     scale: Scale = None,
     features: str | Feature | None = None,
     missing: Missing = "omit",
+    max_gap: Span | None = None,
     weights: ArrayLike | None = None,
     times: ArrayLike | None = None,
     evidence: bool | float = False,
@@ -66,8 +67,11 @@ def detect(
     features : str or xcpd.features.Feature, optional
         Search these in place of the samples. Breakpoints still refer to the samples.
     missing : {"omit", "interpolate", "raise"}, default "omit"
-        Padding and dead channels are ignored, and other incomplete samples are left out or filled
-        in. ``"raise"`` refuses any NaN.
+        Padding is ignored, and so is a channel for as long as it is absent. Samples with scattered
+        losses are left out, or filled in. ``"raise"`` refuses any NaN.
+    max_gap : int or duration, optional
+        A longer stretch with no data always ends a segment, whether its rows are NaN or absent.
+        Such a breakpoint has a gain of NaN, and counts towards `n_breakpoints`.
     weights : array_like, optional
         One for each sample, which multiplies its loss. A sample of weight 0 counts as missing.
     times : array_like, optional
@@ -105,6 +109,7 @@ def detect(
         scale=scale,
         features=features,
         missing=missing,
+        max_gap=max_gap,
         weights=weights,
         evidence=evidence,
         time_limit=time_limit,
@@ -118,6 +123,7 @@ def segment(
     *,
     channel_dims: Names = None,
     variables: Names = None,
+    times: Hashable | None = None,
     cost: str | Cost | Callable[..., float] = "l2",
     search: str | Search = "auto",
     penalty: float | str | Penalty | xr.DataArray | None = None,
@@ -128,6 +134,7 @@ def segment(
     scale: Scale = None,
     features: str | Feature | None = None,
     missing: Missing = "omit",
+    max_gap: Span | None = None,
     weights: str | xr.DataArray | ArrayLike | None = None,
     evidence: bool | float = False,
     errors: Literal["flag", "raise"] = "flag",
@@ -149,7 +156,11 @@ def segment(
         ``()`` for none. Every other dimension indexes independent series.
     variables : hashable or iterable of hashable, optional
         The variables of a Dataset that are joint channels. By default all numeric ones along `dim`.
-    cost, search, jump, scale, features, missing, evidence, time_limit
+    times : hashable, optional
+        The name of the coordinate that gives each sample its time. It may have series dimensions.
+        By default the coordinate of `dim`, or else the only time coordinate along it. The result
+        then has ``breakpoint_<times>`` too.
+    cost, search, jump, scale, features, missing, max_gap, evidence, time_limit
         As for `detect`.
     weights : str, DataArray or array_like, optional
         The name of a variable or coordinate, or values along `dim` and perhaps the series.
@@ -190,6 +201,7 @@ def segment(
     options = Options(
         channel_dims=channel_dims,
         variables=variables,
+        times=times,
         cost=cost,
         search=search,
         penalty=penalty,
@@ -200,6 +212,7 @@ def segment(
         scale=scale,
         features=features,
         missing=missing,
+        max_gap=max_gap,
         weights=weights,
         evidence=evidence,
         errors=errors,

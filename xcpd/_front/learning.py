@@ -11,7 +11,6 @@ from xcpd._core.failure import call_reraising
 from xcpd._core.types import Ints
 from xcpd._engine.learning import Example, best_metric, best_penalty
 from xcpd._engine.options import CONSTRAINTS, Keywords, Options
-from xcpd._engine.settings import Settings
 from xcpd._labelled.known import as_breakpoints, with_truth
 from xcpd._labelled.request import Request
 from xcpd._labelled.variables import labelled
@@ -57,8 +56,8 @@ def learn_penalty(
     array([4, 4, 4, 4, 4, 4, 4, 4])
     """
     given = Options.of(options, "learn_penalty", refused=(*CONSTRAINTS, "evidence"))
-    examples, settings = _examples(obj, truth, dim, given)
-    return call_reraising(lambda: best_penalty(examples, settings, _score, numeric=numeric))
+    examples = _examples(obj, truth, dim, given)
+    return call_reraising(lambda: best_penalty(examples, _score, numeric=numeric))
 
 
 def learn_metric(
@@ -82,7 +81,7 @@ def learn_metric(
     array([200])
     """
     given = Options.of(options, "learn_metric", refused=(*CONSTRAINTS, "evidence", "cost"))
-    return best_metric(*_examples(obj, truth, dim, given))
+    return best_metric(_examples(obj, truth, dim, given))
 
 
 def _score(truth: Ints, detected: Ints, start: int, stop: int) -> float:
@@ -91,9 +90,7 @@ def _score(truth: Ints, detected: Ints, start: int, stop: int) -> float:
     return (covering(truth, detected, stop - start) + covering(detected, truth, stop - start)) / 2
 
 
-def _examples(
-    obj: Any, truth: Any, dim: Hashable, options: Options
-) -> tuple[list[Example], Settings]:
+def _examples(obj: Any, truth: Any, dim: Hashable, options: Options) -> list[Example]:
     if isinstance(obj, xr.Dataset | xr.DataArray):
         parts = [with_truth(obj, truth, Request.of(obj, dim, options).roles.series_dims)]
     else:
@@ -112,7 +109,8 @@ def _examples(
             request.layout.workspace
         ):
             if truths[series].breakpoints is not None:
-                examples.append(Example(recording, as_breakpoints(truths[series], recording.stop)))
+                known = as_breakpoints(truths[series], recording.stop)
+                examples.append(Example(*request.settings.fitted_to(recording), known))
     if not examples or any(other != settings[0] for other in settings):
         raise ValueError("learning needs labelled series, all with the same channels and rate")
-    return examples, settings[0]
+    return examples

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcpd._core.sampling import Sampling, sampling_of
+from xcpd._core.clock import Clock, Dial
+from xcpd._core.sampling import Sampling
 from xcpd._parallel import outputs
 from xcpd._parallel.types import Data
 
@@ -32,7 +33,9 @@ class Axis:
         axis = cls.unmeasured(obj, dim)
         if axis.ticks is None:
             return axis
-        return replace(axis, sampling=sampling_of(axis.ticks, dim, axis.attrs.get("units")))
+        name, advice = f"the coordinate {dim!r}", f"use .sortby({dim!r})"
+        dial = Dial.of(axis.ticks, axis.attrs.get("units"), name=name, sort_with=advice)
+        return replace(axis, sampling=Clock.of(axis.ticks, dial).sampling)
 
     @classmethod
     def unmeasured(cls, obj: xr.Dataset | xr.DataArray, dim: Hashable) -> "Axis":
@@ -59,6 +62,9 @@ class Axis:
         """The labels at these positions. A position of -1 gets a fill value, such as NaN or NaT."""
         if self.ticks is None:
             return np.where(positions < 0, np.nan, positions)
+        if self.ticks.ndim > 1:
+            taken = np.take_along_axis(np.asarray(self.ticks), np.asarray(positions).clip(0), -1)
+            return np.where(np.asarray(positions) < 0, _fill_value(self.ticks.ravel()), taken)
         labels = outputs.look_up(positions, self.ticks, _fill_value(self.ticks))
         return labels if self.zone is None else localise(labels, self.zone)
 

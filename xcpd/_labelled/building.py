@@ -74,4 +74,5 @@ class _GivenBreakpoints(Job):
     def detect(self, recording: Recording, value: object) -> tuple[Detection, gaps.Survey]:
         breakpoints = np.asarray(value)
         detection = Detection(breakpoints, math.nan, math.nan, np.full(len(breakpoints), np.nan))
+        recording = self.settings.fitted_to(recording)[0]
         return detection, gaps.take_survey(recording.unpadded(), allow_missing=True)

@@ -13,7 +13,6 @@ import xarray as xr
 from xcpd._core import arguments
 from xcpd._core.digest import digest
 from xcpd._core.method import describe
-from xcpd._core.sampling import elapsed
 from xcpd._core.types import Json
 from xcpd._engine import batch
 from xcpd._engine.constraints import Budget, Constraint, Count, given_constraint
@@ -25,6 +24,7 @@ from xcpd._engine.settings import Inputs, Settings
 from xcpd._labelled import result
 from xcpd._labelled.axis import Axis
 from xcpd._labelled.roles import Roles
+from xcpd._labelled.times import Times
 from xcpd._parallel import graph, provenance
 from xcpd._parallel.archive import Archive
 from xcpd._parallel.block import Job
@@ -47,6 +47,7 @@ _BYTES_PER_SHARE = 16
 class Request:
     roles: Roles
     axis: Axis
+    times: Times
     archive: Archive
     settings: Settings
     constraint: Constraint | type[Constraint]
@@ -71,11 +72,11 @@ class Request:
         roles, evidence = Roles.of(obj, dim, options), bool(options.evidence)
         names = [*outputs_of(evidence=evidence), *([result.INPUT_CHANNEL] if evidence else [])]
         result.check_names(roles, names)
-        axis, weighted = Axis.of(roles.obj, dim), options.weights is not None
-        settings = Settings.of(options, Inputs(roles.channel_names(), axis.sampling, weighted))
+        times = Times.of(roles.obj, dim, roles.series_dims, options.times)
+        weighted = options.weights is not None
+        settings = Settings.of(options, Inputs(roles.channel_names(), times.timing, weighted))
         weights = [roles.weights(options.weights)] if weighted else []
-        times = [elapsed(axis.ticks)] if settings.timed and axis.ticks is not None else []
-        archive = roles.archive(times + weights)
+        archive = roles.archive(times.timing.columns(times.ticks, timed=settings.timed) + weights)
         constraint, values = _constraint_of(options, roles)
 
         width = count = _default_width(archive.length, settings, constraint, values)
@@ -92,7 +93,8 @@ class Request:
         named = options.weights
         return cls(
             roles=roles,
-            axis=axis,
+            axis=Axis.unmeasured(roles.obj, dim),
+            times=times,
             archive=archive,
             settings=settings,
             constraint=constraint,
@@ -179,6 +181,7 @@ class Request:
             "variables": None
             if isinstance(roles.obj, xr.DataArray)
             else list(map(str, roles.variables)),
+            "times": None if self.times.name is None else str(self.times.name),
             **self.settings.describe(),
             constraint.argument: describe(constraint.value)
             if isinstance(constraint, Constraint)

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xcpd._core import arguments
-from xcpd._core.sampling import elapsed
+from xcpd._core.ticks import elapsed
 from xcpd._labelled.axis import Axis
 from xcpd._labelled.limits import limits
 from xcpd._labelled.matching import Labelled, matched, series_dims, settings_of

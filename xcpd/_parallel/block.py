@@ -62,7 +62,7 @@ class Job:
         return detections
 
     def detect(self, recording: Recording, value: object) -> tuple[Detection, Survey]:
-        return segment_recording(recording, self.settings, self.constraint_for(value))
+        return segment_recording(*self.settings.fitted_to(recording), self.constraint_for(value))
 
     def constraint_for(self, value: object) -> Constraint:
         """`value` is that of one series, if each has its own."""

@@ -59,4 +59,6 @@ class Analysis:
         return Tables(report.status, tables)
 
     def _analyse(self, recording: Recording, value: object) -> Arrays:
-        return self.function(recording, self.job.settings, self.job.constraint_for(value))
+        return self.function(
+            *self.job.settings.fitted_to(recording), self.job.constraint_for(value)
+        )
