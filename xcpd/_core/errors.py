@@ -37,7 +37,7 @@ class MissingValueError(SeriesError):
 
 
 class SeriesWarning(UserWarning):
-    """Some series of an archive got a ``status`` other than ``ok``.
+    """Some series got a ``status`` other than ``ok``, or had stretches that could not be searched.
 
     Examples
     --------

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from xcpd._core.attendance import Attendance
 from xcpd._core.errors import MissingValueError, SeriesError, Status
 from xcpd._core.recording import Recording
 from xcpd._core.signal import Piece, Signal
@@ -29,15 +30,18 @@ class Survey(NamedTuple):
     """``(parts, 2, channels)``: the first and last sample that is present; -1 if none is."""
     end_values: Floats
     """The values at `ends`. With them, `interpolate` can fill a gap that spans many parts."""
+    attendance: Attendance | None
+    """None if every sample has all channels, or none."""
 
 
 def take_survey(recording: Recording, *, allow_missing: bool) -> Survey:
     """Read a recording once to find its missing values. Raises if it is empty or invalid."""
     ends, end_values, complete = [], [], True
+    attendance, whole_samples = None, 0
     blank = _initial_blanks(recording) if recording.start else None
     channels = np.arange(recording.channels)
     for start, values in recording.parts():
-        present = np.isfinite(values)
+        present, samples = np.isfinite(values), len(values)
         limits = np.empty((2, len(channels)), np.int64)
         limits[0], limits[1] = 0, len(values) - 1
         if not present.all():
@@ -47,10 +51,17 @@ def take_survey(recording: Recording, *, allow_missing: bool) -> Survey:
                 blank = _initial_blanks(recording) if blank is None else blank
                 bits = np.packbits(~occupied)
                 blank[start // 8 : start // 8 + len(bits)] = bits
+            samples = int(np.count_nonzero(occupied))
+            if attendance is None and np.count_nonzero(by_channel.all(axis=0)) < samples:
+                attendance = Attendance(recording.channels, recording.main, whole_samples)
             if not present[0].all():
                 limits[0] = by_channel.argmax(axis=1)
             if not present[-1].all():
                 limits[1] -= by_channel[:, ::-1].argmax(axis=1)
+        if attendance is None:
+            whole_samples += samples
+        else:
+            attendance.add(values)
         end_values.append(values[limits, channels])
         ends.append(np.where(present[limits, channels], start + limits, -1))
     all_ends = np.array(ends, np.int64).reshape(len(ends), 2, len(channels))
@@ -59,7 +70,9 @@ def take_survey(recording: Recording, *, allow_missing: bool) -> Survey:
         raise SeriesError("the series has no values", Status.EMPTY)
     live = np.asarray(all_ends.max(axis=(0, 1)) >= 0)
     first, last = int(main.min()), int(main.max())
-    return Survey(live, first, last + 1, complete, blank, all_ends, np.array(end_values))
+    return Survey(
+        live, first, last + 1, complete, blank, all_ends, np.array(end_values), attendance
+    )
 
 
 def _initial_blanks(recording: Recording) -> NDArray[np.uint8]:
@@ -89,6 +102,8 @@ def trim(recording: Recording, survey: Survey) -> Recording:
         kept = survey.live | (np.arange(recording.channels) >= recording.main)
         live = survey.live[kept]
         recording = recording.mapped(lambda v: np.where(live, v[:, kept], 0), len(live))
+        if recording.reach is not None:
+            recording = replace(recording, reach=recording.reach[kept])
     return replace(recording, start=survey.start, stop=survey.stop, complete=survey.complete)
 
 
@@ -119,7 +134,7 @@ def interpolate(recording: Recording, survey: Survey) -> Recording:
 def omit(
     rows: Callable[[], Iterable[tuple[Floats, Ints]]], like: Recording, jump: int, step: int = 1
 ) -> Signal:
-    """A signal of the rows that have no missing value.
+    """A signal of the rows that have every value, or with `Recording.partial`, any value.
 
     A breakpoint that falls in a gap is placed at the gap's last multiple of `jump`.
 
@@ -135,7 +150,7 @@ def omit(
                 yield piece
                 latest = int(piece.positions[-1])
 
-    return Signal(pieces, 0, like.main, like.workspace, step)
+    return Signal(pieces, 0, like.main, like.workspace, step, partial=like.partial)
 
 
 def complete_samples(recording: Recording, jump: int) -> Signal:
@@ -166,6 +181,8 @@ def complete_piece(
         if (negative := values[:, -1] < 0).any():
             raise SeriesError(f"the weight of sample {positions[negative.argmax()]} is negative")
         missing[:, -1] |= values[:, -1] == 0
+    if like.partial and missing.size:
+        missing[:, : like.main] = missing[:, : like.main].all(axis=1, keepdims=True)
     if missing.any():
         complete = ~missing.any(axis=1)
         values, positions = values[complete], positions[complete]

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xcpd._core.channels import each_channel
 from xcpd._core.errors import TOO_LARGE, SeriesError
 from xcpd._core.floats import TINY
 from xcpd._core.jit import kernel
@@ -64,6 +65,8 @@ def _has_noise(differences: Floats) -> bool:
 
 def measure_noise(signal: Signal) -> Noise:
     """Estimate the level of each channel's noise, and how much the channels have in common."""
+    if signal.partial:
+        return _noise_by_channel(signal)
     differences, extent = _sample_differences(signal)
     varies = extent > 0
     noisy = np.array([_has_noise(channel) for channel in differences])
@@ -75,13 +78,29 @@ def measure_noise(signal: Signal) -> Noise:
             smallest_step = np.abs(differences[j, differences[j] != 0]).min(initial=extent[j])
             deviation[j] = smallest_step / _NOISELESS_STEP_DEVIATIONS
         deviation[j] = max(deviation[j], extent[j] * _LEAST_RELATIVE_DEVIATION, TINY)
-    clipped = np.clip(differences / deviation[:, None], -_CLIP_DEVIATIONS, _CLIP_DEVIATIONS)
-    clipped /= np.sqrt(np.maximum(np.square(clipped).sum(axis=1, keepdims=True), TINY))
-    return Noise(deviation, varies, noisy, not_stuck, *_channel_dependence(clipped))
+    return Noise(deviation, varies, noisy, not_stuck, *_channel_dependence(differences, deviation))
 
 
-def _channel_dependence(directions: Floats) -> tuple[float, int]:
-    """`Noise.overlap` and `Noise.copies`, from each channel's differences scaled to unit norm."""
+def _noise_by_channel(signal: Signal) -> Noise:
+    """For a partial signal: each channel's noise, from the rows in which it is present."""
+    nothing = Signal.of(np.zeros((1, 1)))
+    each = [
+        measure_noise(channel if channel.length else nothing) for channel in each_channel(signal)
+    ]
+    deviation, varies, noisy, moving, _, _ = map(np.hstack, zip(*each, strict=True))
+    # Each difference stays in the row of its later sample, so that the channels can be compared.
+    values = signal.sample(_STRETCH_LENGTH, _MOST_STRETCHES).whole().values.T
+    differences = np.zeros(values.shape)
+    for channel, line in zip(values, differences, strict=True):
+        rows = np.flatnonzero(~np.isnan(channel))
+        line[rows[1:]] = np.diff(channel[rows])
+    return Noise(deviation, varies, noisy, moving, *_channel_dependence(differences, deviation))
+
+
+def _channel_dependence(differences: Floats, deviation: Floats) -> tuple[float, int]:
+    """`Noise.overlap` and `Noise.copies`, from each channel's first differences and its noise."""
+    directions = np.clip(differences / deviation[:, None], -_CLIP_DEVIATIONS, _CLIP_DEVIATIONS)
+    directions /= np.sqrt(np.maximum(np.square(directions).sum(axis=1, keepdims=True), TINY))
     if len(directions) == 1 or not directions.size:
         return 1.0, 1
     # A @ A.T and A.T @ A have the same largest eigenvalue, so use the smaller of the two.

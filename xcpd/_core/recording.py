@@ -1,15 +1,21 @@
 """One series of the input, with its gaps, read a part at a time."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from xcpd._core.errors import SeriesWarning
 from xcpd._core.padding import leading_padding, trailing_padding
-from xcpd._core.types import Floats
+from xcpd._core.types import Floats, Ints
 from xcpd._core.workspace import Workspace
 
 _BITS_PER_BYTE = 8
+
+
+def warn_at_once(message: str) -> None:
+    warnings.warn(message, SeriesWarning, stacklevel=2)
 
 
 @dataclass(frozen=True)
@@ -48,8 +54,15 @@ class Recording:
     """Whether the last channel holds the weights."""
     complete: bool = False
     """Whether it is known to have no NaN."""
+    partial: bool = False
+    """Whether a sample or a frame that lacks only some channels is kept; see `Signal.partial`."""
+    reach: Ints | None = None
+    """For each channel, the longest gap that is only the pause between two values of a slow sensor.
+    None if no channel is slow."""
     extent: Callable[[], tuple[int, int]] | None = None
     """Returns a start and a stop outside which every value is NaN, faster than `read` could."""
+    warn: Callable[[str], None] = warn_at_once
+    """Tells the user something about this series, which is segmented all the same."""
 
     @property
     def main(self) -> int:

@@ -91,7 +91,8 @@ class RunningSums:
         self.constant_per_row = constant_per_row
         self._make_table = make_table
         width = int(terms.products[:, 2].max(initial=len(terms.origin))) + 1
-        self._total = np.zeros((2, width))
+        self.total = np.zeros((2, width))
+        """The high and the low parts of the sums of all rows so far."""
         self._scratch, self._length = Scratch.of(width), 0
         self.size = 0
         self.high, self.low = np.empty((2, 0, width))
@@ -105,11 +106,11 @@ class RunningSums:
 
     def constant(self) -> float:
         """`Prepared.constant`, for the rows added so far."""
-        return self.constant_per_row * float(self._total[0, COUNT])
+        return self.constant_per_row * float(self.total[0, COUNT])
 
     def rounding(self) -> float:
         """`Prepared.rounding`, for the rows added so far."""
-        return dd.RESOLUTION * float(np.abs(self._total[0, SUMS:]).max())
+        return dd.RESOLUTION * float(np.abs(self.total[0, SUMS:]).max())
 
     def reserve(self, buffers: Buffers, capacity: int, discard: int = 0) -> None:
         """Drop the first `discard` lines, and make room for `capacity` lines in all."""
@@ -125,6 +126,20 @@ class RunningSums:
         self.positions[lines] = (
             piece.starts if len(edges) == len(piece.starts) else piece.starts[edges]
         )
+        self._add(piece, edges, self.high[lines], self.low[lines])
+        self.size += len(edges)
+
+    def before_each_row(self, piece: Piece) -> tuple[Floats, Floats]:
+        """Add the piece, and return the lines before each of its rows and after the last."""
+        size = len(piece.starts)
+        high, low = np.empty((2, size + 1, self.total.shape[1]))
+        if size:
+            self._add(piece, np.arange(size), high[:size], low[:size])
+        high[size], low[size] = self.total
+        return high, low
+
+    def _add(self, piece: Piece, edges: Ints, high: Floats, low: Floats) -> None:
+        """Add the rows to the totals, which are copied to `high` and `low` at each edge."""
         accumulate(
             piece.values,
             piece.covariates,
@@ -133,23 +148,25 @@ class RunningSums:
             self._length,
             self.terms,
             self._scratch,
-            self._total,
-            self.high[self.size :],
-            self.low[self.size :],
+            self.total,
+            high,
+            low,
         )
-        self.size += len(edges)
         self._length += len(piece.values)
         # Kernels square the sums, and a squared sum is at most the length times the sum of squares.
-        if not np.abs(self._total[0]).max() < _LARGEST_SQUARED_SUM / self._length:
+        if not np.abs(self.total[0]).max() < _LARGEST_SQUARED_SUM / self._length:
             raise SeriesError(TOO_LARGE)
-        if piece.weights.min(initial=np.inf) < _LEAST_WEIGHT_SHARE * self._total[0, COUNT]:
+        if piece.weights.min(initial=np.inf) < _LEAST_WEIGHT_SHARE * self.total[0, COUNT]:
             raise SeriesError("some weights are too small to add to the rest; make those 0")
 
     def close(self) -> None:
         """Add the line of the edge that follows the signal."""
-        self.high[self.size], self.low[self.size] = dd.exact_sum(*self._total)
+        self.high[self.size], self.low[self.size] = self._last_line()
         self.rows[self.size], self.positions[self.size] = self._length, -1
         self.size += 1
+
+    def _last_line(self) -> tuple[Floats, Floats]:
+        return dd.exact_sum(*self.total)
 
 
 @kernel

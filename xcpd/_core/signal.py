@@ -18,7 +18,7 @@ from xcpd._core.workspace import Workspace
 
 
 class Piece(NamedTuple):
-    """Consecutive rows of a signal. Its arrays are finite and C-contiguous.
+    """Consecutive rows of a signal. Its arrays are C-contiguous, and finite unless it is partial.
 
     Examples
     --------
@@ -109,6 +109,9 @@ class Signal:
     """The first row of the whole stream, if this signal is a later part of one."""
     frame_penalty: FramePenalty | None = None
     """Set for the frames of a feature that has its own rule for the default penalty."""
+    partial: bool = False
+    """Whether a value is NaN where its channel is absent. A cost never gets such a signal, only its
+    channels one by one, but a search or a penalty may find it in a `Problem`."""
 
     @classmethod
     def of(cls, values: Floats) -> "Signal":
@@ -124,6 +127,10 @@ class Signal:
     def holding(self, pieces: Sequence[Piece]) -> "Signal":
         """A signal like this one, made of these pieces."""
         return replace(self, pieces=lambda: pieces, length=sum(len(p.starts) for p in pieces))
+
+    def reading(self, spool: Spool) -> "Signal":
+        """A signal like this one, made of the pieces in a file."""
+        return replace(self, pieces=lambda: map(Piece._make, spool), length=spool.rows)
 
     def edited(self, edit: Callable[[Piece, int], Piece], **changes: Any) -> "Signal":
         """A signal that passes each piece through ``edit(piece, row)`` whenever it is read.
@@ -193,8 +200,7 @@ class Signal:
         """Like `counted`, for rows that are slow to compute: without room, they go to a file."""
         if not self.workspace.resident:
             with contextlib.suppress(SpoolError):
-                spool = Spool(self, self.workspace.folder)
-                return replace(self, pieces=lambda: map(Piece._make, spool), length=spool.rows)
+                return self.reading(Spool(self, self.workspace.folder))
         return self.counted()
 
     def head(self) -> Piece:

@@ -9,10 +9,12 @@ import numpy as np
 
 from xcpd._core.failure import finite
 from xcpd._core.jit import compile_function, named_apart
+from xcpd._core.prepared import Prepared
 from xcpd._core.running_sums import COUNT, SUMS, RunningSums, Terms, between
 from xcpd._core.signal import Signal
 from xcpd._core.tables import MOST_TABLE_CLASSES, Table
 from xcpd._core.types import Floats, Ints
+from xcpd._core.workspace import Buffers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +78,17 @@ def start_sums(sums: Sums, signal: Signal) -> RunningSums:
         )
     origin = first_row if sums.centred else np.zeros(entries)
     return RunningSums(sums.table, Terms(origin, factors, products), sums.constant_per_row)
+
+
+def tabulate_sums(sums: RunningSums, signal: Signal) -> Prepared:
+    """Fill empty running sums with a whole signal."""
+    inner_edges = sum(int(np.count_nonzero(piece.starts >= 0)) for piece in signal)
+    sums.reserve(Buffers(signal.workspace), inner_edges + 2)
+    for piece in signal:
+        sums.extend(piece)
+    sums.close()
+    rows, positions = sums.rows[: sums.size], sums.positions[: sums.size]
+    return Prepared(sums.table(), rows, positions, sums.constant(), sums.rounding())
 
 
 class _LossData(NamedTuple):

@@ -78,6 +78,9 @@ class Traits:
     """False if standardised values would make no sense to it, as for counts."""
     takes_any_channels: bool = False
     """Whether it treats all channels alike, so that one with no values can be dropped."""
+    additive: bool = False
+    """Whether it is the sum of its costs on each channel alone, and learns nothing from a channel
+    but `Sums.factors`. Where one channel is absent, the others are then still searched."""
     covariates: tuple[Hashable, ...] = ()
     """The channels of the input that it reads from `Piece.covariates`, and that are not segmented.
     Before `Cost.bind` they may be names, or ``...`` for all but the first; after it, numbers."""
