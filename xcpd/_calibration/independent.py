@@ -3,11 +3,13 @@
 That gain is modelled as a χ² variable times a factor, which is called the unit.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from xcpd._core.channels import each_channel, rejoined
 from xcpd._core.noise import Noise, measure_noise
 from xcpd._core.types import Floats
 from xcpd._solvers.evaluation import segment_costs
@@ -29,6 +31,8 @@ _BELOW_LEAST_STEP = 10
 # An estimate below this fraction of the whole series' cost may be rounding. It is some hundreds of
 # times the precision of a float64.
 _ROUNDING = 1e-13
+# With fewer values than this, the estimate of a channel's noise may be several times too low.
+_FEWEST_VALUES = 8
 
 
 class Calibration(NamedTuple):
@@ -46,6 +50,8 @@ class Calibration(NamedTuple):
 
 def calibrate(problem: Problem) -> Calibration:
     """Measure the noise, assuming that it is independent, and rescale the problem by it."""
+    if problem.source.partial:
+        return calibrate_by_channel(problem, calibrate)
     noise = measure_noise(problem.source)
     problem = whiten(problem, noise.deviation, noise)
     parameters = free_parameters(problem.cost, noise)
@@ -54,6 +60,35 @@ def calibrate(problem: Problem) -> Calibration:
     else:
         unit = problem.traits.null_gain * weight_unit(problem)
     return Calibration(problem, noise, unit, parameters, noise.deviation)
+
+
+def calibrate_by_channel(problem: Problem, method: Callable[[Problem], Calibration]) -> Calibration:
+    """For a partial signal: calibrate each channel on the rows that it has, and join the results.
+
+    A channel with too few values to measure its noise is left out.
+    """
+    channels, traits = list(each_channel(problem.source)), problem.traits
+    needed = max(_FEWEST_VALUES, 2 * (traits.min_size + traits.lags))
+    needed = min(needed, max(channel.length for channel in channels))
+    deviation, measured = np.ones(len(channels)), []
+    for j, channel in enumerate(channels):
+        if channel.length < needed:
+            channels[j] = channel.holding([])
+            continue
+        one = method(Problem(channel, problem.cost, traits.min_size).with_source(channel))
+        channels[j] = one.problem.source
+        deviation[j] = 1.0 if one.deviation is None else one.deviation[0]
+        measured.append(one)
+    varying = [one for one in measured if one.noise.varies[0]] or measured
+    source = rejoined(problem.source, channels, with_covariates=False)
+    scale = float(np.exp(np.log([one.problem.unit for one in varying]).mean()))
+    return Calibration(
+        replace(problem.with_source(source), unit=scale),
+        measure_noise(source),
+        float(np.mean([one.unit for one in varying])),
+        sum(one.parameters for one in varying),
+        None if measured[0].deviation is None else deviation,
+    )
 
 
 def free_parameters(cost: Cost, noise: Noise) -> int:

@@ -1,9 +1,12 @@
 """What a breakpoint gains where there is no change, in real noise and for any cost."""
 
+import functools
+
 import numpy as np
 
 from xcpd._calibration.independent import (
     Calibration,
+    calibrate_by_channel,
     free_parameters,
     half_window,
     measured_unit,
@@ -33,6 +36,8 @@ def calibrate_robustly(problem: Problem, *, clip: bool = True) -> Calibration:
 
     With `clip`, outliers are clipped in the problem returned, if its cost is sensitive to them.
     """
+    if problem.source.partial:
+        return calibrate_by_channel(problem, functools.partial(calibrate_robustly, clip=clip))
     traits = problem.traits
     if traits.outlier_sensitive and traits.regression and traits.covariates:
         problem = problem.with_source(_without_overall_fit(problem.source, traits.shift_invariant))

@@ -7,14 +7,18 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from xcpd._core.channels import rows_before
 from xcpd._core.errors import SeriesError, Status
 from xcpd._core.jit import kernel
 from xcpd._core.pace import Pace
 from xcpd._core.prepared import Prepared
+from xcpd._core.running_sums import RunningSums
 from xcpd._core.signal import Signal
+from xcpd._core.sums import start_sums
 from xcpd._core.tables import Table, checked_table
 from xcpd._core.traits import Traits
 from xcpd._core.types import Floats, Ints
+from xcpd._solvers import by_channel
 from xcpd._solvers.evaluation import appraise, segment_costs
 from xcpd._solvers.length_prior import LengthPrior, with_length_prior
 from xcpd.costs import Cost
@@ -83,6 +87,8 @@ class Problem:
     untransformed: Signal | None = None
     unit: float = 1.0
     """What costs and penalties are multiplied by to report them, if the signal was rescaled."""
+    forced: tuple[int, ...] = ()
+    """The positions at which `max_gap` starts a segment. A search gets one stretch at a time."""
 
     @cached_property
     def traits(self) -> Traits:
@@ -122,6 +128,12 @@ class Problem:
             row += len(piece.starts)
         return count
 
+    @cached_property
+    def forced_rows(self) -> Ints:
+        """The rows that start a stretch, but for the first. A stretch with no rows has none."""
+        rows = rows_before(self.signal, np.array(self.forced, np.int64))
+        return np.unique(rows[(rows > 0) & (rows < self.signal.length)]) if len(rows) else rows
+
     @property
     def source(self) -> Signal:
         """The series before `Cost.transform`."""
@@ -129,7 +141,7 @@ class Problem:
 
     def with_source(self, source: Signal) -> "Problem":
         """Return the same problem on another version of `source`, such as a rescaled one."""
-        signal = self.cost.transform(source)
+        signal = by_channel.transform(self.cost, source)
         return replace(self, signal=signal, untransformed=source, reference=None)
 
     def on_part(self, signal: Signal) -> "Problem":
@@ -138,10 +150,23 @@ class Problem:
 
     @cached_property
     def prepared(self) -> Prepared:
-        prepared = self.cost.tabulate(self.signal, self.reference or self.signal)
+        reference = self.reference or self.signal
+        if self.signal.partial:
+            prepared = by_channel.tabulate_by_channel(
+                self.cost, self.signal, reference, self.source.channels
+            )
+        else:
+            prepared = self.cost.tabulate(self.signal, reference)
         rows = prepared.rows.copy() if self.lead else prepared.rows
         rows[0] = -self.lead
         return replace(prepared, table=checked_table(prepared.table), rows=rows)
+
+    def empty_sums(self) -> RunningSums:
+        """For a search that adds the signal piece by piece. The cost must have running sums."""
+        reference = self.reference or self.signal
+        if self.signal.partial:
+            return by_channel.sums_by_channel(self.cost, reference, self.source.channels)
+        return start_sums(self.cost.sums(reference), reference)
 
     @property
     def is_prepared(self) -> bool:
@@ -164,7 +189,8 @@ class Problem:
         return Pace.of(needs.evaluation_seconds + needs.pass_seconds / max(1, length))
 
     def require_room(self, count: int) -> None:
-        if count > self.most_breakpoints:
+        """With forced breakpoints, the room is known only once the stretches are searched."""
+        if count > self.most_breakpoints and not self.forced:
             raise SeriesError(
                 f"n_breakpoints={count} does not fit: {self.signal.length} samples with "
                 f"min_size={self.min_size} and this jump allow at most {self.most_breakpoints}",
@@ -192,9 +218,9 @@ class Problem:
         return replace(coarse.partition_between(np.arange(len(rows) + 2)), problem=self)
 
     def unbroken(self) -> Partition:
-        """The partition with no breakpoint."""
-        if self.traits.running_sums:
-            return self.partition_at(np.empty(0, np.int64))
+        """The partition with no breakpoint, unless some are forced."""
+        if self.traits.running_sums or self.forced:
+            return self.partition_at(self.forced_rows)
         return self.partition([])
 
     # Tables do not check their indices, so what comes through the public methods is checked here.

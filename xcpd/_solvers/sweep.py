@@ -6,7 +6,6 @@ import numpy as np
 
 from xcpd._core.pace import Pace
 from xcpd._core.signal import Piece
-from xcpd._core.sums import start_sums
 from xcpd._core.types import Floats, Ints
 from xcpd._solvers.evaluation import appraise
 from xcpd._solvers.forest import LEAF
@@ -51,8 +50,7 @@ class Sweep:
     """
 
     def __init__(self, problem: Problem, frontier: Frontier) -> None:
-        reference = problem.reference or problem.signal
-        self.sums = start_sums(problem.cost.sums(reference), reference)
+        self.sums = problem.empty_sums()
         self._frontier = frontier
         self._lead = problem.lead
         self._remaining = problem.signal.length + 1  # at most so many more edges

@@ -8,12 +8,10 @@ import numpy as np
 from xcpd._core.errors import SeriesError
 from xcpd._core.method import Method, refuse_unreachable
 from xcpd._core.prepared import Prepared, edges_of
-from xcpd._core.running_sums import RunningSums
 from xcpd._core.signal import Piece, Signal
-from xcpd._core.sums import Sums, start_sums
+from xcpd._core.sums import Sums, start_sums, tabulate_sums
 from xcpd._core.traits import Resources, Traits
 from xcpd._core.types import Bools, Floats, Ints
-from xcpd._core.workspace import Buffers
 from xcpd.costs import _functions
 
 _SECONDS_PER_PARAMETER = 1e-8  # the order of magnitude of one evaluation by a compiled table
@@ -77,7 +75,7 @@ class Cost(Method):
         else it calls `evaluate`.
         """
         if self.traits(signal.channels).running_sums:
-            return _tabulate_sums(start_sums(self.sums(reference), reference), signal)
+            return tabulate_sums(start_sums(self.sums(reference), reference), signal)
         piece = signal.whole()
         rows, positions = edges_of(piece)
         table = _functions.table_of_segments(self.evaluate, piece.values, rows)
@@ -127,16 +125,6 @@ class Cost(Method):
         alternates between this method and the search.
         """
         raise NotImplementedError(f"the cost {self.name!r} is not separable, but has no separated")
-
-
-def _tabulate_sums(sums: RunningSums, signal: Signal) -> Prepared:
-    inner_edges = sum(int(np.count_nonzero(piece.starts >= 0)) for piece in signal)
-    sums.reserve(Buffers(signal.workspace), inner_edges + 2)
-    for piece in signal:
-        sums.extend(piece)
-    sums.close()
-    rows, positions = sums.rows[: sums.size], sums.positions[: sums.size]
-    return Prepared(sums.table(), rows, positions, sums.constant(), sums.rounding())
 
 
 def restricted(

@@ -83,6 +83,7 @@ class MeanLikelihood(Cost):
             takes_weights=True,
             takes_scale=False,
             takes_any_channels=True,
+            additive=True,
             running_sums=channels,
         )
 

@@ -126,6 +126,7 @@ class Gamma(Cost):
             takes_weights=True,
             takes_scale=False,
             takes_any_channels=True,
+            additive=not fits_shape,  # the table has a ridge for each channel
             running_sums=2 * channels,
             looks_ahead=fits_shape,
         )

@@ -80,6 +80,7 @@ class L1(Cost):
             prunable=True,
             non_negative=True,
             takes_any_channels=True,
+            additive=True,
         )
 
     def resources(self, length: int, edges: int, channels: int) -> Resources:

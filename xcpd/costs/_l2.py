@@ -188,5 +188,6 @@ def _traits_of_l2(channels: int) -> Traits:
         scale_power=2,
         squares="samples",
         null_gain=1.0,
+        additive=True,
         outlier_sensitive=True,
     )

@@ -114,6 +114,7 @@ class Linear(WithCovariates, Regression):
             covariates=self._own_covariates() + as_names(self.shared),
             looks_ahead=bool(self.shared),
             separable=not self.shared,
+            additive=not self.shared,
         )
 
     def bind(self, names: Sequence[tuple[Hashable, ...]]) -> Self:

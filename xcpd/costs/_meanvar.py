@@ -1,7 +1,7 @@
 """Changes in the mean or the variance of each channel."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from xcpd._core.floats import LARGEST_PRODUCT
@@ -59,7 +59,8 @@ class MeanVar(GaussianCost):
     name = "meanvar"
 
     def traits(self, channels: int) -> Traits:
-        return self._gaussian_traits(channels, parameters=2 * channels, min_size=2)
+        traits = self._gaussian_traits(channels, parameters=2 * channels, min_size=2)
+        return replace(traits, additive=True)
 
     def sums(self, signal: Signal) -> Sums:
         return self._gaussian_sums(signal, MeanVarTable, [(j, j) for j in range(signal.channels)])

@@ -121,6 +121,7 @@ class Regression(WithCoefficients):
             super().traits(channels),
             scale_power=2,
             outlier_sensitive=True,
+            additive=True,
             running_sums=self._layout(channels).last_column,
         )
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from xcpd._core.channels import each_channel, rows_before
 from xcpd._core.jit import kernel
 from xcpd._core.signal import Signal
 from xcpd._core.types import Floats, Ints
@@ -9,6 +10,12 @@ from xcpd._core.types import Floats, Ints
 
 def advantage_over_a_line(signal: Signal, rows: Ints) -> Floats:
     """For each breakpoint: how much better two levels fit its two segments than one line does."""
+    if signal.partial:
+        positions = np.concatenate(
+            [p.positions for p in signal.selected(lambda r: np.isin(r, rows))]
+        )
+        channels = (channel for channel in each_channel(signal) if channel.length)
+        return np.sum([advantage_over_a_line(c, rows_before(c, positions)) for c in channels], 0)
     limits = np.concatenate([[0], rows, [signal.length]])
     origins, sums, moments = np.zeros((3, len(limits) - 1, signal.channels))
     row = segment = 0
@@ -17,7 +24,8 @@ def advantage_over_a_line(signal: Signal, rows: Ints) -> Floats:
         row += len(piece.values)
     lengths = np.diff(limits)[:, None].astype(np.float64)
     left, right = lengths[:-1], lengths[1:]
-    both, step = left + right, np.diff(origins + sums / lengths, axis=0)
+    # One channel of a partial signal may have no row in a segment, which then adds nothing.
+    both, step = (left + right).clip(2), np.diff(origins + sums / lengths.clip(1), axis=0)
     # Each model is scored by how much it lowers the sum of squares about the two segments' mean.
     # For the line that is (Σ t·y)² / Σ t², with the time t counted from their common middle.
     cross_product = moments[:-1] + moments[1:] + step * left * right / 2
@@ -42,7 +50,8 @@ def _accumulate_segments(
     `sums` gets their sum, and `moments` their sum weighted by the time from the segment's middle.
     """
     for i in range(len(values)):
-        segment += row + i == limits[segment + 1]
+        while row + i == limits[segment + 1]:
+            segment += 1
         time = row + i - (limits[segment] + limits[segment + 1] - 1) / 2
         for j in range(values.shape[1]):
             if row + i == limits[segment]:

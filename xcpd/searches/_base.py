@@ -1,6 +1,7 @@
 """The contract of a search."""
 
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 import numpy as np
 
@@ -28,6 +29,9 @@ class Search(Method, ABC):
     >>> xcpd.detect([0, 0, 7, 7, 7, 6, 6], search=OneCut(), penalty=1).breakpoints
     array([2])
     """
+
+    takes_partial: ClassVar[bool] = True
+    """Whether it can search a `Signal.partial`. One that reads the values may not."""
 
     @abstractmethod
     def with_penalty(self, problem: Problem, penalty: float) -> Partition:

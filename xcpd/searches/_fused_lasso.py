@@ -47,6 +47,7 @@ class FusedLasso(Greedy):
     """
 
     name = "fused_lasso"
+    takes_partial = False
 
     def check(self, cost: Cost, channels: int) -> None:
         if cost.traits(channels).squares is None:

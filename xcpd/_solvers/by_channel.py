@@ -1,0 +1,76 @@
+"""An additive cost on a partial signal: the sum over the channels, each on the rows that it has."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from xcpd._core.channel_sums import ChannelSums
+from xcpd._core.channels import channel_piece, columns_of, each_channel, one_channel, rejoined
+from xcpd._core.prepared import Prepared, edges_of
+from xcpd._core.signal import Piece, Signal
+from xcpd._core.sums import start_sums, tabulate_sums
+from xcpd._core.tables import Table, checked_table, segment_cost
+from xcpd._core.types import Ints
+from xcpd.costs import Cost
+
+
+class StackedTable(NamedTuple):
+    """The sum of the channels' costs, from one table of all their values laid end to end."""
+
+    inner: Table
+    edges: Ints
+    """``(edges, channels)``: where each edge lies in that table."""
+
+    def kernel(self, start: int, stop: int) -> float:
+        cost = 0.0
+        for j in range(self.edges.shape[1]):
+            if self.edges[start, j] < self.edges[stop, j]:
+                cost += segment_cost(self.inner, self.edges[start, j], self.edges[stop, j])
+        return cost
+
+
+def transform(cost: Cost, source: Signal) -> Signal:
+    """`Cost.transform`. In a partial signal all rows stay, and those that it uses up become NaN."""
+    if not source.partial or type(cost).transform is Cost.transform:
+        return cost.transform(source)
+    channels = [cost.transform(each) if each.length else each for each in each_channel(source)]
+    return rejoined(source, channels, with_covariates=True)
+
+
+def sums_by_channel(cost: Cost, reference: Signal, channels: int) -> ChannelSums:
+    """Empty running sums for a transformed signal, whose source has so many channels."""
+    columns, width = columns_of(reference, channels), _width(cost)
+    parts = []
+    for block in columns:
+        if not (signal := one_channel(reference, block, width)).length:
+            # Nothing will be added to these sums, so any values will do to start them.
+            head = reference.head().take(slice(1))
+            ones = head._replace(values=np.ones_like(head.values))
+            signal = one_channel(reference.holding([ones]), block, width)
+        parts.append(start_sums(cost.sums(signal), signal))
+    return ChannelSums(parts, columns, width)
+
+
+def tabulate_by_channel(cost: Cost, signal: Signal, reference: Signal, channels: int) -> Prepared:
+    if cost.traits(1).running_sums:
+        return tabulate_sums(sums_by_channel(cost, reference, channels), signal)
+    piece, columns, width = signal.whole(), columns_of(signal, channels), _width(cost)
+    rows, positions = edges_of(piece)
+    parts, edges, offset = [], np.empty((len(rows), channels), np.int64), 0
+    for j, block in enumerate(columns):
+        part, present = channel_piece(piece, block, width)
+        if cost.traits(1).shift_invariant:  # so that the channels' offsets cost no precision
+            part = part._replace(values=part.values - part.values[:1])
+        parts.append(part)
+        edges[:, j] = offset + np.concatenate([[0], np.cumsum(present)])[rows]
+        offset += len(part.starts)
+    stacked = replace(signal, channels=width, partial=False).holding([Piece.joined(parts)])
+    prepared = cost.tabulate(stacked, stacked)
+    table = StackedTable(checked_table(prepared.table), edges)
+    return replace(prepared, table=table, rows=rows, positions=positions)
+
+
+def _width(cost: Cost) -> int:
+    """How many values the cost's transform makes of one channel."""
+    return cost.traits(1).transformed_channels or 1
