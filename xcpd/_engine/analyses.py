@@ -10,7 +10,9 @@ import numpy as np
 from xcpd._core.recording import Recording
 from xcpd._core.types import Ints
 from xcpd._engine.constraints import Constraint, Count, Penalised
-from xcpd._engine.pipeline import pose, solve
+from xcpd._engine.pipeline import solve
+from xcpd._engine.placement import Placement
+from xcpd._engine.posing import pose
 from xcpd._engine.settings import Settings
 from xcpd._solvers.hull import PenalisedSearch, corners, descent, tie
 from xcpd._solvers.layers import Layers
@@ -21,26 +23,26 @@ from xcpd.searches import Window
 Arrays = dict[str, np.ndarray]
 
 
-def _padded_breakpoints(partitions: Sequence[Partition | None]) -> Ints:
+def _padded_breakpoints(partitions: Sequence[Partition | None], placement: Placement) -> Ints:
     """A line for each partition, padded with -1."""
     table = np.full((len(partitions), max((len(p.rows) for p in partitions if p), default=0)), -1)
     for line, partition in zip(table, partitions, strict=True):
         if partition:
-            line[: len(partition.rows)] = partition.positions
+            line[: len(partition.rows)] = placement.rows_at(partition.positions)
     return table
 
 
 def window_score(recording: Recording, settings: Settings, constraint: Constraint) -> Arrays:
-    problem = pose(recording, settings).problem
+    problem, _, _, placement = pose(recording, settings)
     assert isinstance(settings.search, Window)
     edges, scores = settings.search.scores(problem)
     score = np.full(recording.stop, np.nan)
-    score[problem.prepared.positions[edges]] = scores
+    score[placement.rows_at(problem.prepared.positions[edges])] = scores
     return {"score": score}
 
 
 def cost_by_count(recording: Recording, settings: Settings, constraint: Constraint) -> Arrays:
-    problem = pose(recording, settings).problem
+    problem, _, _, placement = pose(recording, settings)
     assert isinstance(constraint, Count)
     layers = Layers(problem)
     partitions = [
@@ -48,7 +50,7 @@ def cost_by_count(recording: Recording, settings: Settings, constraint: Constrai
     ]
     return {
         "cost": np.array([p.cost for p in partitions]),
-        "breakpoint_index": _padded_breakpoints(partitions),
+        "breakpoint_index": _padded_breakpoints(partitions, placement),
     }
 
 
@@ -63,7 +65,8 @@ class PenaltyPath:
 
     def __call__(self, recording: Recording, settings: Settings, constraint: Constraint) -> Arrays:
         most = math.inf if self.most is None else self.most
-        path = self._follow(pose(recording, settings).problem, settings.search.with_penalty, most)
+        problem, _, _, placement = pose(recording, settings)
+        path = self._follow(problem, settings.search.with_penalty, most)
         # Each partition is the optimum between its ties with its two neighbours.
         ties = itertools.starmap(tie, itertools.pairwise(path))
         ranges = itertools.pairwise([self.high or math.inf, *ties, self.low or 0])
@@ -78,7 +81,7 @@ class PenaltyPath:
             "cost": cost,
             "min_penalty": low,
             "max_penalty": high,
-            "breakpoint_index": _padded_breakpoints(by_count),
+            "breakpoint_index": _padded_breakpoints(by_count, placement),
             "truncated": np.array(self.low is not None and len(path[-1].rows) > most),
         }
 
@@ -104,12 +107,13 @@ class TopSegmentations:
     n_best: int
 
     def __call__(self, recording: Recording, settings: Settings, constraint: Constraint) -> Arrays:
-        best = solve(pose(recording, settings).problem, settings.search, constraint)
+        problem, _, _, placement = pose(recording, settings)
+        best = solve(problem, settings.search, constraint)
         if isinstance(constraint, Penalised):
             partitions = best_partitions(best.problem, self.n_best, None, best.penalty)
         else:
             partitions = best_partitions(best.problem, self.n_best, len(best.rows), 0.0)
-        index = _padded_breakpoints(partitions)
+        index = _padded_breakpoints(partitions, placement)
         _, inverse, counts = np.unique(index, return_inverse=True, return_counts=True)
         return {
             "cost": np.array([p.cost * best.problem.unit for p in partitions]),

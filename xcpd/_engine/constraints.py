@@ -61,7 +61,7 @@ class Count(Constraint):
         return search.with_count(problem, self.value)
 
     def relaxed(self, problem: Problem) -> Constraint:
-        return Count(min(self.value, problem.most_breakpoints))
+        return Count(min(self.value, problem.most_breakpoints + len(problem.forced)))
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,8 @@ class Evidence(NamedTuple):
     latest: Ints
 
 
-def weigh(partition: Partition, channels: int, level: float) -> Evidence:
-    """`level` is the confidence of the intervals."""
+def weigh(partition: Partition, wanted: Bools, channels: int, level: float) -> Evidence:
+    """The evidence for the `wanted` breakpoints. `level` is the confidence of the intervals."""
     problem, rows = replace(partition.problem, length_prior=None), partition.rows
     if not len(rows):
         return Evidence(np.empty((0, channels)), rows, rows)
@@ -43,7 +43,7 @@ def weigh(partition: Partition, channels: int, level: float) -> Evidence:
     # its lowest dip is exponential, so both sides dip by less than x units with probability
     # (1 - exp(-x / 2))². Setting that to the level gives x.
     allowed = -2 * math.log(1 - math.sqrt(level)) * units
-    return Evidence(shares, *_intervals(problem, rows, allowed))
+    return Evidence(shares[wanted], *_intervals(problem, rows, wanted, allowed))
 
 
 def _gains_of_channel(problem: Problem, rows: Ints, channel: int, channels: int) -> Floats:
@@ -57,12 +57,13 @@ def _gains_of_channel(problem: Problem, rows: Ints, channel: int, channels: int)
     return single.with_source(source).partition_at(rows).gains
 
 
-def _intervals(problem: Problem, cuts: Ints, allowed: Floats) -> tuple[Ints, Ints]:
+def _intervals(problem: Problem, cuts: Ints, wanted: Bools, allowed: Floats) -> tuple[Ints, Ints]:
     """The furthest that each breakpoint can move, alone, for a rise in cost within `allowed`."""
     table, rows, positions = problem.prepared.table, problem.rows, problem.prepared.positions
     edges = np.concatenate([[0], np.searchsorted(rows, cuts), [len(rows) - 1]])
     limits = np.empty((2, len(cuts)), np.int64)
-    for i, (low, cut, high) in enumerate(zip(edges, edges[1:], edges[2:], strict=False)):
+    for i in np.flatnonzero(wanted):
+        low, cut, high = edges[i : i + 3]
         inner = np.arange(*inner_edges(rows, problem.min_size, low, high))
         costs = segment_costs(table, np.full(len(inner), low), inner)
         costs += segment_costs(table, inner, np.full(len(inner), high))
@@ -72,4 +73,4 @@ def _intervals(problem: Problem, cuts: Ints, allowed: Floats) -> tuple[Ints, Int
         limits[1, i] = positions[near[-1]]
         if rows[near[-1] + 1] - rows[near[-1]] > 1 or problem.signal.step > 1:
             limits[1, i] = max(limits[1, i], positions[near[-1] + 1] - 1)
-    return limits[0], limits[1]
+    return limits[0, wanted], limits[1, wanted]

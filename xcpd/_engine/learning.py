@@ -10,7 +10,8 @@ from xcpd._core.floats import TINY
 from xcpd._core.recording import Recording
 from xcpd._core.types import Floats, Ints
 from xcpd._engine.constraints import Penalised
-from xcpd._engine.pipeline import pose, segment_recording
+from xcpd._engine.pipeline import segment_recording
+from xcpd._engine.posing import pose
 from xcpd._engine.settings import Settings
 from xcpd.costs import L2, Mahalanobis
 from xcpd.penalties import Auto
@@ -65,13 +66,15 @@ def best_metric(examples: Sequence[Example]) -> Mahalanobis:
     """Linear discriminant analysis: favour what differs across a breakpoint and holds between."""
     steps, deviations = [], []
     for recording, settings, truth in examples:
-        problem, survey, _ = pose(recording, replace(settings, cost=L2()))
+        problem, survey, _, placement = pose(recording, replace(settings, cost=L2()))
         if not survey.live[: len(settings.segmented)].all():
             continue
         piece = problem.signal.whole()
-        parts = [
-            p for p in np.split(piece.values, np.searchsorted(piece.positions, truth)) if len(p)
-        ]
+        piece = piece.take(np.flatnonzero(~np.isnan(piece.values).any(axis=1)))
+        cuts = np.searchsorted(placement.rows_at(piece.positions), truth)
+        parts = [part for part in np.split(piece.values, cuts) if len(part)]
+        if not parts:
+            continue
         means = np.array([part.mean(axis=0) for part in parts])
         steps.append(np.diff(means, axis=0))
         for part, mean in zip(parts, means, strict=True):

@@ -45,6 +45,8 @@ class Settings(SeriesOptions):
     min_size: int | None
     """In samples. None leaves it to the cost and the features."""
     features: Feature | None
+    max_gap: int | None
+    """In samples."""
     evidence: float | None
     """The confidence of the intervals, if evidence is asked for."""
 
@@ -125,6 +127,11 @@ class Settings(SeriesOptions):
     def min_samples(self) -> int:
         """The fewest samples between two breakpoints, whatever the cost and the features."""
         return self.min_size or DEFAULT_MIN_SIZE
+
+    def name_of(self, column: int) -> str:
+        """For a message: the channel in this column of the arranged recording."""
+        names = self.inputs.names[self.order[column]]
+        return repr("/".join(map(str, names))) if names else str(self.order[column])
 
     def min_rows(self, signal: Signal) -> int:
         """The fewest rows in a segment of this signal, whose rows may be frames."""

@@ -1,6 +1,5 @@
 """The exact search for data that arrive in pieces."""
 
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -10,18 +9,14 @@ from xcpd._core import arguments, gaps
 from xcpd._core.errors import SeriesError, Status
 from xcpd._core.failure import call_reraising
 from xcpd._core.recording import Recording
-from xcpd._core.signal import Piece, Signal
-from xcpd._core.types import Bools, Floats, Ints
+from xcpd._core.types import Ints
 from xcpd._engine.detect import as_series
 from xcpd._engine.options import SeriesOptions
-from xcpd._engine.pipeline import PENALTY_OVER_ROUNDING, TOO_MANY_DIGITS, arranged, problem_of
+from xcpd._engine.posing import arranged
 from xcpd._engine.settings import Inputs, Settings, as_cost
-from xcpd._solvers.frontier import Frontier
-from xcpd._solvers.sweep import Sweep
+from xcpd._engine.streamed_series import StreamedSeries
 from xcpd.costs import Cost
 from xcpd.penalties import Penalty
-
-_ENDLESS = 1 << 62  # the length of a signal that may go on for ever
 
 
 class Stream:
@@ -39,8 +34,13 @@ class Stream:
     min_size, jump : int, optional
         As for `detect`.
     missing : {"omit", "raise"}, default "omit"
-        As for `detect`. Nothing is final while a channel has yet to give a value, since that
-        value would make all earlier samples incomplete.
+        As for `detect`. Nothing is final while a channel has yet to give a value. Once a channel is
+        seen to be absent, the search goes back to the last breakpoint that it returned, and from
+        there on it counts every value; with `ar` or a cost that joins the channels, it warns.
+    max_gap : int, optional
+        More samples than this with no value end a segment, and all breakpoints up to there are
+        final. The search then starts afresh, so `ar` has no lags from before the gap, and a default
+        ridge is measured again.
 
     Examples
     --------
@@ -59,6 +59,7 @@ class Stream:
         min_size: int | None = None,
         jump: int = 1,
         missing: Literal["omit", "raise"] = "omit",
+        max_gap: int | None = None,
     ) -> None:
         if isinstance(penalty, str | Penalty):
             raise ValueError(
@@ -69,11 +70,10 @@ class Stream:
         arguments.choice("missing", missing, ("omit", "raise"))
         cost = as_cost(cost)
         _require_streamable(cost)
-        self._options = SeriesOptions(cost=cost, min_size=min_size, jump=jump, missing=missing)
-        self._settings: Settings | None = None
-        self._position = 0
-        self._live = np.zeros(0, bool)
-        self._search: _StreamSearch | None = None
+        self._options = SeriesOptions(
+            cost=cost, min_size=min_size, jump=jump, missing=missing, max_gap=max_gap
+        )
+        self._series: StreamedSeries | None = None
         self._ended: str | None = None
 
     def push(self, block: ArrayLike) -> Ints:
@@ -85,50 +85,37 @@ class Stream:
         values, names, _ = as_series(block)
         if not len(values):
             return np.empty(0, np.int64)
-        if self._settings is not None and len(names) != len(self._live):
+        series = self._series or StreamedSeries(
+            Settings.of(self._options, Inputs(names)), self._penalty
+        )
+        if len(names) != series.settings.channels:
             raise ValueError(
-                f"the block has {len(names)} channel(s), but the stream has {len(self._live)}; "
-                "give (samples, channels), also for a single sample"
+                f"the block has {len(names)} channel(s), but the stream has "
+                f"{series.settings.channels}; give (samples, channels), also for a single sample"
             )
-        settings = self._settings or Settings.of(self._options, Inputs(names))
-        recording = arranged(Recording.of(values), settings)
+        recording = arranged(Recording.of(values), series.settings)
         for start, values in recording.parts():
-            gaps.refuse(values, self._position + start, settings.missing != "raise")
-        if self._settings is None:
-            self._settings, self._live = settings, np.zeros(len(names), bool)
-        self._ended = "was interrupted within a block"
+            gaps.refuse(values, series.position + start, series.settings.missing != "raise")
+        self._series, self._ended = series, "was interrupted within a block"
         for _, values in recording.parts():
-            call_reraising(self._add, values, settings)
+            call_reraising(series.add, values)
         self._ended = None
-        if self._search is None or not self._live.all():
-            return np.empty(0, np.int64)
-        return self._search.take_final()
+        series.warn_once(so_far=True)
+        return series.take_final()
 
     def finish(self) -> Ints:
         """End the series, and return the breakpoints that `push` has not."""
         self._require_open()
-        if self._search is None:
+        if self._series is None:
             raise SeriesError("the series has no values", Status.EMPTY)
-        breakpoints = call_reraising(self._search.finish)
-        self._ended, self._search = "is finished", None
+        self._series.warn_once(so_far=False)
+        breakpoints = call_reraising(self._series.finish)
+        self._ended, self._series = "is finished", None
         return breakpoints
 
     def _require_open(self) -> None:
         if self._ended:
             raise ValueError(f"this stream {self._ended}; start another, or unpickle a saved one")
-
-    def _add(self, values: Floats, settings: Settings) -> None:
-        """When a channel gives its first value, all earlier samples are incomplete: start anew."""
-        live = self._live | ~np.isnan(values).all(axis=0)
-        main = len(live) - settings.extras
-        if (live != self._live).any() and live[:main].any():
-            self._search = _StreamSearch(settings, self._penalty, live[:main])
-        self._live = live
-        if self._search is not None:
-            kept = live | (np.arange(len(live)) >= main)
-            positions = self._position + np.arange(len(values))
-            self._search.add(np.where(live, values, 0)[:, kept], positions)
-        self._position += len(values)
 
 
 def _require_streamable(cost: Cost) -> None:
@@ -138,63 +125,3 @@ def _require_streamable(cost: Cost) -> None:
             f"the cost {cost.name!r}, with these settings, must see the whole series first; use "
             "xcpd.detect, or a cost such as 'l2', 'meanvar', 'normal' or 'ar'"
         )
-
-
-class _StreamSearch:
-    """The search over the complete rows of a stream.
-
-    Rows wait until there are enough for one segment, and until the cost's gauge has settled.
-    """
-
-    def __init__(self, settings: Settings, penalty: float, live: Bools) -> None:
-        self._settings, self._penalty, self._channels = settings, penalty, int(live.sum())
-        self._cost = settings.cost.select(live)
-        traits = self._cost.traits(self._channels)
-        self._lags, self._gauge = traits.lags, traits.gauge() if traits.gauge else None
-        self._origin: Floats | None = None
-        self._past: list[Piece] = []  # the rows that the cost looks back on
-        self._waiting: list[Piece] = []
-        self._sweep: Sweep | None = None
-        self._latest = -1
-
-    def add(self, values: Floats, positions: Ints) -> None:
-        like = replace(Recording.of(values), extras=self._settings.extras)
-        piece = gaps.complete_piece(values, positions, like, self._latest, self._settings.jump)
-        if not len(piece.starts):
-            return
-        self._waiting.append(piece)
-        self._latest = int(piece.positions[-1])
-        if self._gauge is not None:
-            self._gauge.add(piece.values)
-        if self._gauge is None or self._gauge.is_settled():
-            # The first attempts fail while there is less than one segment.
-            try:
-                self._catch_up()
-            except SeriesError as error:
-                if error.status != Status.TOO_SHORT:
-                    raise
-
-    def take_final(self) -> Ints:
-        return np.empty(0, np.int64) if self._sweep is None else self._sweep.take_final()
-
-    def finish(self) -> Ints:
-        return self._catch_up().close()
-
-    def _catch_up(self) -> Sweep:
-        """Search the rows that are waiting."""
-        signal = Signal(list, 0, self._channels).holding(self._past + self._waiting)
-        if self._sweep is None:
-            problem = problem_of(signal, self._cost, self._settings)
-            problem = replace(problem, signal=replace(problem.signal, length=_ENDLESS))
-            self._sweep = Sweep(problem, Frontier(problem, self._penalty))
-            self._origin = signal.first_row()
-        if self._gauge is not None:
-            self._sweep.sums.terms.factors[:] = self._gauge.factors()
-        if self._waiting:
-            for piece in self._cost.transform(replace(signal, origin=self._origin)):
-                self._sweep.extend(piece)
-            self._past = [signal.whole().take(slice(-self._lags, None))] if self._lags else []
-            self._waiting = []
-        if self._sweep.sums.rounding() >= self._penalty / PENALTY_OVER_ROUNDING > 0:
-            raise SeriesError(TOO_MANY_DIGITS)
-        return self._sweep

@@ -41,9 +41,7 @@ class Timing:
             except MissingLabelsError:
                 if not may_be_padded:
                     raise
-        unread = (
-            _UnreadSampling() if dial.unit else replace(dial.without_times(), unit_unknown=False)
-        )
+        unread = _UnreadSampling() if dial.unit else dial.without_times()
         return cls(Clock(unread), dial)
 
     def columns(self, ticks: Ticks | None, *, timed: bool) -> list[Ticks]:
@@ -87,7 +85,9 @@ def read_own_clock(recording: Recording, channels: int, dial: Dial) -> tuple[Rec
         return np.column_stack([values[:, :channels], time, values[:, columns.stop :]])
 
     lost = LostRows(clock.lost.before + survey.start, clock.lost.counts)
-    return recording.mapped(with_one_column, recording.channels - 1), replace(clock, lost=lost)
+    sampling = replace(clock.sampling, unit_unknown=False)  # the call has warned of that, once
+    clock = replace(clock, lost=lost, sampling=sampling)
+    return recording.mapped(with_one_column, recording.channels - 1), clock
 
 
 def _first_time(recording: Recording, channels: int, dial: Dial) -> Floats:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -93,7 +94,7 @@ def each_series(
     """Call ``function(recording, value)`` for these series. Those that fail are reported."""
     for number in numbers:
         series = tuple(map(int, np.unravel_index(number, block.shape)))
-        recording = block.recording(series, workspace)
+        recording = block.recording(series, workspace, partial(report.caution, number))
         try:
             answer = call_reraising(function, recording, None if values is None else values[series])
         except SeriesError as error:

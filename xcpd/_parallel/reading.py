@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xcpd._core.padding import leading_padding, trailing_padding
-from xcpd._core.recording import Recording
+from xcpd._core.recording import Recording, warn_at_once
 from xcpd._core.types import Floats, Ints
 from xcpd._core.workspace import Workspace
 from xcpd._parallel.archive import Tile
@@ -40,12 +40,17 @@ class Block:
     def recordings(self, workspace: Workspace) -> Iterator[tuple[tuple[int, ...], Recording]]:
         return ((series, self.recording(series, workspace)) for series in np.ndindex(*self.shape))
 
-    def recording(self, series: tuple[int, ...], workspace: Workspace) -> Recording:
+    def recording(
+        self,
+        series: tuple[int, ...],
+        workspace: Workspace,
+        warn: Callable[[str], None] = warn_at_once,
+    ) -> Recording:
         def read(start: int, stop: int) -> Floats:
             return self._read(series, (), start, stop)
 
         extent = functools.partial(self._extent, series)
-        return Recording(read, 0, self.length, self.channels, workspace, extent=extent)
+        return Recording(read, 0, self.length, self.channels, workspace, extent=extent, warn=warn)
 
     def slab(self, first: int, stop: int) -> Floats:
         """Series by their flat indices, to the end of the longest, or else of the block."""

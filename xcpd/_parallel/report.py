@@ -1,4 +1,4 @@
-"""The status of each series of a block, and the one warning about those that are not ok."""
+"""The status of each series of a block, and the one warning about those that need one."""
 
 from collections import Counter
 
@@ -25,9 +25,14 @@ class Report:
             raise type(error)(f"{self._name(number)}: {error}", error.status) from None
         self.status.flat[number], self._causes[number] = error.status, str(error)
 
+    def caution(self, number: int, message: str) -> None:
+        """Warn of a series whose status stays ok."""
+        self._causes[number] = message
+
     def truncate(self, number: int, loss: str) -> None:
         self.status.flat[number] = Status.TRUNCATED
-        self._causes[number] = f"{loss}; raise max_breakpoints"
+        earlier = f"{self._causes[number]}; and " if number in self._causes else ""
+        self._causes[number] = f"{earlier}{loss}; raise max_breakpoints"
 
     def warn(self) -> None:
         if not self._causes:
@@ -36,7 +41,8 @@ class Report:
         counts = ", ".join(f"{count} {name}" for name, count in tally.items())
         named = [f"{self._name(n)}: {self._causes[n]}" for n in sorted(self._causes)[:_MOST_NAMED]]
         more = f"; and {rest} more" if (rest := len(self._causes) - len(named)) else ""
-        notify(f"see the result's status ({counts}): {'; '.join(named)}{more}", SeriesWarning)
+        opening = f"see the result's status ({counts}): " if counts else ""
+        notify(f"{opening}{'; '.join(named)}{more}", SeriesWarning)
 
     def _name(self, number: int) -> str:
         parts, index = [], np.unravel_index(number, self.status.shape)

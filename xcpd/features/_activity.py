@@ -36,7 +36,7 @@ _NOISE_FLOOR_RATIO = 2.0
 # rounding error, and is not scaled up.
 _LEAST_DEVIATION = 1e-6
 
-_SUM, _SQUARES, _CUBES, _MINIMUM = _TOTALS = range(4)  # the rows that `_add_powers` updates
+_COUNT, _SUM, _SQUARES, _CUBES, _MINIMUM = _TOTALS = range(5)  # the rows that `_add_powers` updates
 
 
 class Activity(NamedTuple):
@@ -66,7 +66,8 @@ class Activity(NamedTuple):
         for piece in moments:
             _add_powers(piece.values, totals)
         by_moment = totals.reshape(len(_TOTALS), MOMENTS, 1, -1)
-        (means, squares, cubes), least = by_moment[:_MINIMUM] / moments.length, by_moment[_MINIMUM]
+        means, squares, cubes = by_moment[_SUM:_MINIMUM] / by_moment[_COUNT].clip(1)
+        least = by_moment[_MINIMUM]
         # This is the mean variance, with each window weighted by its own standard deviation, so
         # that the time spent at rest does not lower it.
         weighted = cubes[DEVIATION:] / np.maximum(means[DEVIATION:], TINY)
@@ -94,15 +95,19 @@ class Activity(NamedTuple):
 
 @kernel
 def _add_powers(values: Floats, totals: Floats) -> None:
-    """Update each column's sum, sum of squares, sum of cubes and minimum."""
+    """Update each column's count, sum, sum of squares, sum of cubes and minimum, ignoring NaN."""
     columns = values.shape[1]
     for j in range(0, columns, lanes.WIDTH):
         total, squares = load(totals, _SUM, j, columns), load(totals, _SQUARES, j, columns)
         cubes, least = load(totals, _CUBES, j, columns), load(totals, _MINIMUM, j, columns)
+        count = load(totals, _COUNT, j, columns)
         for i in range(len(values)):
             value = load(values, i, j, columns)
+            count, least = count + (value == value), lanes.where(value < least, value, least)
+            value = lanes.where(value == value, value, 0)
             total, squares = total + value, squares + value * value
-            cubes, least = cubes + value * value * value, lanes.where(value < least, value, least)
+            cubes = cubes + value * value * value
+        store(totals, _COUNT, j, columns, count)
         store(totals, _SUM, j, columns, total)
         store(totals, _SQUARES, j, columns, squares)
         store(totals, _CUBES, j, columns, cubes)

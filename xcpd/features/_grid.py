@@ -10,6 +10,7 @@ from xcpd._core.gaps import omit
 from xcpd._core.recording import Recording
 from xcpd._core.signal import Signal
 from xcpd._core.types import Floats, Ints
+from xcpd.features._samples import reach_into_outages, read_at_one_rate
 
 
 class Grid(NamedTuple):
@@ -60,7 +61,14 @@ class Grid(NamedTuple):
                 starts = np.arange(begin, min(begin + length, stop), step)
                 low = max(recording.start, begin - lead - window)
                 high = min(recording.stop, int(starts[-1]) - lead + 2 * window)
-                yield compute(recording.read(low, high), starts - lead - low), starts
+                values, offsets = read_at_one_rate(recording, low, high), starts - lead - low
+                frames = compute(values, offsets)
+                if recording.partial:
+                    # A part of a window gives other features than a whole one. A channel's last
+                    # frames before an outage could then be cut off as if something had changed.
+                    cut_short = reach_into_outages(values, offsets, window)
+                    frames[np.tile(cut_short, channels // recording.channels)] = np.nan
+                yield frames, starts
 
         like_frames = replace(recording, channels=channels, complete=False)
         return omit(batches, like_frames, jump, step).kept()

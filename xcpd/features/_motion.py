@@ -1,6 +1,7 @@
 """Posture and intensity, for inertial sensors."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Self, cast
 
@@ -73,6 +74,13 @@ class Motion(Feature):
         resolved, interval = super().in_samples(sampling), sampling.interval or sampling.typical
         if self.window is None and interval:
             set_fields(resolved, window=max(_FRAMES_PER_WINDOW, round(1 / interval)))
+        elif self.window is None and sampling.unit_unknown:
+            warnings.warn(
+                "the times have no unit, so 'motion' cannot know how many samples make its window "
+                "of 1 s, and guesses from the signal; make them timedeltas, give their coordinate "
+                "an attribute such as units='s', or pass Motion(window=...) in samples",
+                stacklevel=2,
+            )
         return resolved
 
     def layout(self, channels: int, jump: int) -> FrameLayout:

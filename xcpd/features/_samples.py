@@ -10,7 +10,7 @@ from xcpd._core.jit import inline, kernel
 from xcpd._core.lanes import Lanes
 from xcpd._core.moments import channel_moments
 from xcpd._core.recording import Recording
-from xcpd._core.types import Floats, Ints
+from xcpd._core.types import Bools, Floats, Ints
 
 CENTRE, FACTOR = range(2)
 # A gap is interpolated if it is no longer than the window divided by this. It is a round number,
@@ -57,25 +57,51 @@ def values_near(values: Floats, channel: int, sample: int, reach: int) -> Lanes:
 
 def bridged(values: Floats, window: int) -> Floats:
     """The values, interpolated linearly across each gap that is short relative to the window."""
+    return _interpolated(values, np.full(values.shape[1], max(1, window // _WINDOW_TO_LONGEST_GAP)))
+
+
+def read_at_one_rate(recording: Recording, start: int, stop: int) -> Floats:
+    """Read these samples, with each slow channel interpolated between its values."""
+    if recording.reach is None:
+        return recording.read(start, stop)
+    margin = int(recording.reach.max())
+    low, high = max(recording.start, start - margin), min(recording.stop, stop + margin)
+    return _interpolated(recording.read(low, high), recording.reach)[start - low : stop - low]
+
+
+def reach_into_outages(values: Floats, starts: Ints, window: int) -> Bools:
+    """``(windows, channels)``: whether each window touches a gap of most of its length."""
+    longest = np.full(values.shape[1], window - window // _WINDOW_TO_LONGEST_GAP)
+    counts = np.zeros((len(values) + 1, values.shape[1]), np.int64)
+    np.cumsum(np.isnan(_interpolated(values, longest)), axis=0, out=counts[1:])
+    return counts[(starts + window).clip(0, len(values))] > counts[starts.clip(0, len(values))]
+
+
+def _interpolated(values: Floats, longest: Ints) -> Floats:
     missing = np.flatnonzero(np.isnan(values))
     if len(missing):
         values = values.copy()
-        _interpolate_gaps(values, missing, max(1, window // _WINDOW_TO_LONGEST_GAP))
+        _interpolate_gaps(values, missing, longest)
     return values
 
 
 @kernel
-def _interpolate_gaps(values: Floats, missing: Ints, longest: int) -> None:
-    """Interpolate in place across each gap of up to `longest` samples.
+def _interpolate_gaps(values: Floats, missing: Ints, longest: Ints) -> None:
+    """Interpolate in place across each gap of up to `longest` samples, by channel.
 
     `missing` has the flat index of each NaN, in ascending order.
     """
     for index in missing:
         last, j = index // values.shape[1] - 1, index % values.shape[1]
-        if last < 0 or math.isnan(values[last, j]) or not math.isnan(values[last + 1, j]):
+        if (
+            last < 0
+            or not longest[j]
+            or math.isnan(values[last, j])
+            or not math.isnan(values[last + 1, j])
+        ):
             continue  # no gap starts here, or it was filled already
         i = last + 2
-        while i < len(values) and i - last <= longest and math.isnan(values[i, j]):
+        while i < len(values) and i - last <= longest[j] and math.isnan(values[i, j]):
             i += 1
         if i < len(values) and not math.isnan(values[i, j]):
             for k in range(last + 1, i):
