@@ -15,7 +15,7 @@ from tests.helpers import assert_same, found, listed, noise, nothing_computed, s
 from xcpd import costs
 from xcpd._core.recording import Recording
 from xcpd._engine.options import SeriesOptions
-from xcpd._engine.pipeline import pose
+from xcpd._engine.posing import pose
 from xcpd._engine.settings import Inputs, Settings
 from xcpd._solvers.evaluation import segment_costs
 

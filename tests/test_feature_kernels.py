@@ -127,6 +127,7 @@ FEATURES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*features 'custom' need all:xcpd.SeriesWarning")
 @pytest.mark.parametrize("name", FEATURES)
 @pytest.mark.parametrize("piece_values", [72, 1000, 7777])
 @pytest.mark.parametrize("jump", [1, 3])
@@ -162,7 +163,8 @@ def test_frames_that_cannot_be_kept_in_a_file_are_computed_again(tmp_path, monke
 
 
 def test_the_default_is_the_exact_optimum_of_the_frames():
-    signal = activities(2, 0.05, 600)
+    signal = activities(2, 0, 600)
+    signal[np.random.default_rng(0).random(signal.shape) < 0.05] = np.nan  # but no outage
     result = xcpd.detect(signal, features=Motion(50))
     features = oracle_features.motion(signal, 50, 5)
     best = oracle.unpruned(oracle.l2(features), len(features), result.penalty, 12, 1)

@@ -55,6 +55,7 @@ def test_a_metric_learns_which_channels_matter():
         xcpd.learn_metric(signals[:1], [[]])
 
 
+@pytest.mark.filterwarnings("ignore:.*'mahalanobis' needs all channels:xcpd.SeriesWarning")
 def test_five_real_trials_teach_the_archive(data):
     archive = xr.open_zarr(data / "gait_uturn.zarr", consolidated=False).compute()
     labelled, options = archive.truth[::12], {"features": "motion"}

@@ -17,6 +17,7 @@ def streamed(blocks, **options):
     return breakpoints, stream.finish().tolist()
 
 
+@pytest.mark.filterwarnings("ignore:.*'normal':xcpd.SeriesWarning")  # of the late channel
 @pytest.mark.parametrize("cost", ["l2", "meanvar", "normal"])
 @given(seed=st.integers(0, 2**32), jump=st.sampled_from([1, 1, 4]), rounded=st.booleans())
 def test_a_stream_equals_detect(cost, seed, jump, rounded):
