@@ -1,13 +1,14 @@
 """The labels of a time axis, of any kind, as plain numbers."""
 
-import contextlib
+import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from xcpd._core.types import Floats
+from xcpd._core.label_kinds import MISSING_INTEGER, Labels, as_ticks
+from xcpd._core.types import Bools, Floats
 
 if TYPE_CHECKING:
     import dask.array
@@ -19,53 +20,77 @@ else:
 
 LABELS_PER_SLICE = 1 << 20
 """A long axis is read in slices, to bound the memory. This round number makes 8 MB of labels."""
+MONTH_SECONDS = 365.2425 * 86400 / 12
+"""The mean month of the Gregorian calendar."""
 _SECOND = np.timedelta64(1, "s")
+_NANOSECONDS_PER_SECOND = 10**9
 _LOW_BITS = 1 << 20
 """An integer is split at this power of two, so that each part fits the 53 bits of a float64."""
 
-_SECONDS_BY_SYMBOL = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "h": 3600.0, "d": 86400.0}
-_SECONDS_BY_WORD = {
-    "nanosecond": 1e-9,
-    "microsecond": 1e-6,
-    "millisecond": 1e-3,
-    "sec": 1.0,
-    "second": 1.0,
-    "min": 60.0,
-    "minute": 60.0,
-    "hour": 3600.0,
-    "day": 86400.0,
+# "m" is left out because it is the metre. The two micros are the micro sign and the Greek letter.
+_SECONDS_BY_SYMBOL = {
+    "ns": 1e-9,
+    **dict.fromkeys(("us", "µs", "μs"), 1e-6),
+    "ms": 1e-3,
+    "s": 1.0,
+    "h": 3600.0,
+    "d": 86400.0,
 }
+_SECONDS_BY_WORD = {
+    **dict.fromkeys(("nsec", "nanosec", "nanosecond"), 1e-9),
+    **dict.fromkeys(("usec", "µsec", "μsec", "microsec", "microsecond"), 1e-6),
+    **dict.fromkeys(("msec", "millisec", "millisecond"), 1e-3),
+    **dict.fromkeys(("sec", "second"), 1.0),
+    **dict.fromkeys(("min", "minute"), 60.0),
+    **dict.fromkeys(("hr", "hour"), 3600.0),
+    "day": 86400.0,
+    **dict.fromkeys(("wk", "week"), 7 * 86400.0),
+    "month": MONTH_SECONDS,
+    **dict.fromkeys(("yr", "year"), 12 * MONTH_SECONDS),
+    "common_year": 365 * 86400.0,
+}
+_ORIGIN = re.compile(r"\s+(since|after|from|before)\s.*")
 
 
 def seconds_per_unit(ticks: Ticks, units: object) -> float | None:
     """The seconds in the unit in which this module gives these labels. None if they are no times.
 
-    `units` is their attribute of that name, such as "ms" or "days since 2000-01-01".
+    `units` is their attribute of that name, such as "ms" or "days since 2000-01-01". Lazy objects
+    are taken for dates, since they cannot be looked at yet.
     """
-    if ticks.dtype.kind in "mMO":
+    measured = as_ticks(ticks) if isinstance(ticks, np.ndarray) else ticks
+    if measured is None:
+        return None
+    if measured.dtype.kind not in "biuf":
         return 1.0
-    word = str(units).split(" since ")[0].strip().lower()
+    word = _ORIGIN.sub("", str(units).strip().lower())
     return _SECONDS_BY_SYMBOL.get(word, _SECONDS_BY_WORD.get(word.removesuffix("s")))
+
+
+def is_missing(labels: Labels) -> Bools:
+    """Which labels are NaN, NaT, None or `MISSING_INTEGER`."""
+    return np.asarray(labels == MISSING_INTEGER if labels.dtype == np.int64 else pd.isna(labels))
 
 
 def steps_by_slice(ticks: Ticks) -> Iterator[Floats]:
     """Yield the first differences of the labels, in seconds if the labels are times.
 
-    Labels that cannot be subtracted, such as text, yield nothing.
+    A step to or from a missing label is NaN. Labels with nothing to measure yield nothing.
     """
     for start in range(0, len(ticks) - 1, LABELS_PER_SLICE):
-        part = np.asarray(ticks[start : start + LABELS_PER_SLICE + 1])
+        part = as_ticks(np.asarray(ticks[start : start + LABELS_PER_SLICE + 1]))
+        if part is None:
+            return
         if part.dtype.kind in "mM":
             yield np.diff(part) / _SECOND
         elif part.dtype.kind in "iu":
             # The larger minus the smaller, read as unsigned, is right even where it overflows.
             gaps = np.maximum(part[1:], part[:-1]) - np.minimum(part[1:], part[:-1])
-            yield np.where(part[1:] < part[:-1], -1.0, 1.0) * gaps.view(f"u{gaps.itemsize}")
-        elif part.dtype.kind == "f":
+            steps = np.where(part[1:] < part[:-1], -1.0, 1.0) * gaps.view(f"u{gaps.itemsize}")
+            missing = is_missing(part)
+            yield np.where(missing[1:] | missing[:-1], np.nan, steps)
+        else:
             yield np.diff(part.astype(np.float64))
-        elif part.dtype.kind == "O":
-            with contextlib.suppress(TypeError, AttributeError):  # text has no order
-                yield np.array([step.total_seconds() for step in np.diff(part)])
 
 
 def elapsed(ticks: Ticks) -> Ticks:
@@ -80,38 +105,42 @@ def in_two_parts(ticks: Ticks) -> tuple[Ticks, Ticks]:
     One float could not hold a date to the nanosecond.
     """
     if isinstance(ticks, np.ndarray):
+        ticks = _measurable(ticks)
         return _whole_part(ticks), _rest(ticks)
     meta = np.empty((0,) * ticks.ndim)
+    if ticks.dtype.kind not in "iufmM":
+        # The chunks differ in their dtype, which is harmless since only the next step sees them.
+        ticks = ticks.map_blocks(_measurable, meta=meta)
     return ticks.map_blocks(_whole_part, meta=meta), ticks.map_blocks(_rest, meta=meta)
 
 
+def from_two_parts(whole: Floats, rest: Floats, dtype: np.dtype) -> np.ndarray:
+    """Undo `in_two_parts` exactly, for dates, durations or numbers. The parts must not be NaN."""
+    if dtype.kind not in "mM":
+        return whole.astype(dtype) + rest.astype(dtype)
+    seconds = whole.astype(np.int64).astype(f"{dtype.kind}8[s]")
+    fraction = np.rint(rest * _NANOSECONDS_PER_SECOND).astype(np.int64).astype("m8[ns]")
+    return seconds.astype(dtype) + fraction.astype(f"m8[{np.datetime_data(dtype)[0]}]")
+
+
+def _measurable(labels: np.ndarray) -> np.ndarray:
+    """`as_ticks`, with missing labels in place of those that cannot be measured."""
+    ticks = as_ticks(labels)
+    return np.full(labels.shape, np.nan) if ticks is None else ticks
+
+
 def _whole_part(ticks: np.ndarray) -> Floats:
+    whole = ticks
     if ticks.dtype.kind in "mM":
-        seconds = ticks.astype(f"{ticks.dtype.kind}8[s]").astype(np.int64)
-        return np.where(np.isnat(ticks), np.nan, seconds)
-    if ticks.dtype.kind == "O":
-        return np.array([_since_epoch(label) for label in ticks.flat]).reshape(ticks.shape)
-    if ticks.dtype.itemsize == 8 and ticks.dtype.kind in "iu":
-        ticks = ticks - ticks % _LOW_BITS
-    return ticks.astype(np.float64)
+        whole = ticks.astype(f"{ticks.dtype.kind}8[s]").astype(np.int64)
+    elif ticks.dtype.itemsize == 8 and ticks.dtype.kind in "iu":
+        whole = ticks - ticks % _LOW_BITS
+    return np.where(is_missing(ticks), np.nan, whole.astype(np.float64))
 
 
 def _rest(ticks: np.ndarray) -> Floats:
     if ticks.dtype.kind in "mM":
         seconds = ticks.astype(f"{ticks.dtype.kind}8[s]")
         return (ticks - seconds) / _SECOND
-    if ticks.dtype.itemsize == 8 and ticks.dtype.kind in "iu":
-        return (ticks % _LOW_BITS).astype(np.float64)
-    return np.where(pd.isna(ticks), np.nan, 0.0)
-
-
-def _since_epoch(label: object) -> float:
-    """The seconds from the start of 1970 in a date's own calendar, or those of a duration."""
-    if pd.isna(label):  # type: ignore[call-overload]
-        return np.nan
-    if hasattr(label, "replace"):
-        time = dict.fromkeys(("hour", "minute", "second", "microsecond"), 0)
-        label = label - label.replace(
-            year=1970, month=1, day=1, **time if hasattr(label, "hour") else {}
-        )
-    return label.total_seconds()  # type: ignore[attr-defined]
+    wide = ticks.dtype.itemsize == 8 and ticks.dtype.kind in "iu"
+    return np.where(is_missing(ticks), np.nan, ticks % _LOW_BITS if wide else 0.0)
