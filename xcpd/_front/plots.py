@@ -8,11 +8,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xcpd._core.types import Floats, Ints
-from xcpd._labelled.axis import Axis
 from xcpd._labelled.known import as_breakpoints
 from xcpd._labelled.limits import limits
-from xcpd._labelled.matching import Labelled, one_series, one_with_signal, series_dims, settings_of
-from xcpd._labelled.result import cut_dim
+from xcpd._labelled.matching import Labelled, one_series, one_with_signal, settings_of
+from xcpd._labelled.result import cut_dim, series_dims
+from xcpd._labelled.series_times import SeriesTimes, series_times, time_axis
+from xcpd._labelled.spans import Spans, spans
 from xcpd._labelled.variables import choose_variables, unpacked
 
 if TYPE_CHECKING:
@@ -27,6 +28,8 @@ _SHADES = "#dbe7f3", "#fbe8d3"  # pale blue and pale orange, for alternate segme
 _COLOUR_MAP, _COLOURS = "tab10", 10  # the timeline's colour map, and how many colours it has
 _WIDTH, _MARGIN_HEIGHT, _HEIGHT_PER_VARIABLE = 10, 1, 2.2
 _TIMELINE_MARGIN_HEIGHT, _HEIGHT_PER_ROW, _MOST_TIMELINE_HEIGHT = 1.5, 0.2, 8
+_LEAST_SHARE_OF_AXIS = 0.1  # that the longest series must fill, for a timeline in common times
+_MICROSECONDS_PER_SECOND = 10**6
 _PATH_SIZE = 6, 4
 _DEFAULT_PENALTY_RANGE = 0.1, 10  # for a path with no finite, positive penalty
 
@@ -67,7 +70,9 @@ def plot(
     result, obj = one_with_signal(result, obj, series)
     chosen = [name for name in settings["variables"] or () if name in getattr(obj, "data_vars", ())]
     variables = choose_variables(obj, dim, chosen or None, None)
-    found, place = limits(result).compute().item(), _HorizontalAxis(obj, dim)
+    times = series_times(result).compute().item()
+    place = _HorizontalAxis(result, times)
+    found, edge_times, _ = spans(result, as_ticks=True).item()
     height = _MARGIN_HEIGHT + _HEIGHT_PER_VARIABLE * len(variables)
     axes = _given_or_new_axes(ax, len(variables), (_WIDTH, height))
     true = None if truth is None else _truth_of(truth, result, series)
@@ -78,20 +83,22 @@ def plot(
         values = unpacked(variable).transpose(dim, *others).to_numpy().reshape(obj.sizes[dim], -1)
         first, stop = found.edges[[0, -1]] if len(found.edges) else (0, len(values))
         positions, envelope = _envelope(values[first:stop])
-        lines = axis.plot(place(first + positions), envelope, linewidth=0.7)
+        positions, envelope = _broken_at_gaps(first + positions, envelope, times)
+        lines = axis.plot(place.of_samples(positions, times), envelope, linewidth=0.7)
         if others and len(lines) <= _MOST_LEGEND_ENTRIES:
             names = _channel_names(obj, others)
             axis.legend(lines, names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
         axis.set_ylabel(_axis_label(name, variable.attrs))
     for axis in axes:
-        edges = np.asarray(axis.convert_xunits(place(found.edges)))
+        edges = np.asarray(axis.convert_xunits(place(edge_times) if len(edge_times) else []))
         upright = axis.get_xaxis_transform()  # y runs from 0 at the bottom to 1 at the top
-        spans = np.column_stack([edges[:-1], np.diff(edges)])
+        bars = np.column_stack([edges[:-1], np.diff(edges)])
         shades = np.take(_SHADES, found.labels % len(_SHADES))
         limits_before = axis.get_ylim()
-        axis.broken_barh(spans, (0, 1), facecolors=shades, transform=upright, zorder=0)
+        axis.broken_barh(bars, (0, 1), facecolors=shades, transform=upright, zorder=0)
         if true is not None:
-            axis.vlines(place(true), 0, 1, "black", "dashed", linewidth=1, transform=upright)
+            marks = place.of_samples(true, times)
+            axis.vlines(marks, 0, 1, "black", "dashed", linewidth=1, transform=upright)
         axis.set_ylim(limits_before)
         axis.margins(x=0)
     axes[-1].set_xlabel(place.label)
@@ -106,7 +113,8 @@ def plot_timeline(result: xr.Dataset, /, *, ax: "Axes | None" = None) -> "Axes":
     """Plot a whole archive, with a row for each series, coloured by segment.
 
     The row of a series that failed is blank. If there are more than 2,000 series, an evenly spaced
-    selection is shown.
+    selection is shown. Series with clocks of their own share one axis of time, unless they are
+    short and far apart: then each is drawn from its own start.
 
     Examples
     --------
@@ -114,21 +122,33 @@ def plot_timeline(result: xr.Dataset, /, *, ax: "Axes | None" = None) -> "Axes":
     >>> result.cpd.plot_timeline().get_ylabel()
     'trial'
     """
-    dim, dims = cut_dim(result), series_dims(result)
-    found, place, length = limits(result).compute(), _HorizontalAxis(result, dim), result.sizes[dim]
+    dims, length = series_dims(result), result.sizes[cut_dim(result)]
+    found = spans(result, as_ticks=True)
     if not found.size * length:
         raise ValueError("the result is empty, so there is nothing to draw")
     rows = np.unique(np.linspace(0, found.size - 1, _RESOLUTION).astype(int))
-    columns = np.unique(np.linspace(0, length, _RESOLUTION + 1).astype(int))
-    image = np.ma.masked_all((len(rows), len(columns) - 1), int)
-    for line, one in zip(range(len(rows)), found.values.ravel()[rows], strict=True):
-        segment = np.searchsorted(one.edges, (columns[:-1] + columns[1:]) // 2, "right") - 1
-        inside = (segment >= 0) & (segment < len(one.labels))
-        image[line, inside] = one.labels[segment[inside]] % _COLOURS
+    shown: list[Spans] = list(found.values.ravel()[rows])
+    # The first series that has segments stands for all in what kind of times they have.
+    drawn = next((row for row, one in zip(rows, shown, strict=True) if len(one.edges)), None)
+    clocks, at = series_times(result), np.unravel_index(drawn or 0, found.shape)
+    times = clocks.isel(dict(zip(dims, at, strict=True)), missing_dims="ignore").compute().item()
+    place = _HorizontalAxis(result, times)
+    if clocks.ndim and drawn is not None:
+        if _are_far_apart(shown):
+            place = _HorizontalAxis(result, times, from_start=True)
+            shown = [
+                one._replace(edges=one.edges - one.edges[:1]) if len(one.edges) else one
+                for one in shown
+            ]
+        borders, image = _image_by_time(shown, place)
+    else:
+        columns = np.unique(np.linspace(0, length, _RESOLUTION + 1).astype(int))
+        borders = place.of_samples(columns, times)
+        image = _image(shown, [one.limits.edges for one in shown], columns)
     height = min(_MOST_TIMELINE_HEIGHT, _TIMELINE_MARGIN_HEIGHT + _HEIGHT_PER_ROW * len(rows))
     (ax,) = _given_or_new_axes(ax, 1, (_WIDTH, height))
     style = {"cmap": _COLOUR_MAP, "vmin": -0.5, "vmax": _COLOURS - 0.5, "rasterized": True}
-    ax.pcolormesh(place(columns), np.arange(len(rows) + 1) - 0.5, image, **style)
+    ax.pcolormesh(borders, np.arange(len(rows) + 1) - 0.5, image, **style)
     ticks = np.arange(0, len(rows), -(-len(rows) // _MOST_ROW_LABELS))
     places = (np.unravel_index(row, found.shape) for row in rows[ticks])
     names = [
@@ -141,6 +161,38 @@ def plot_timeline(result: xr.Dataset, /, *, ax: "Axes | None" = None) -> "Axes":
         ylim=(len(rows) - 0.5, -0.5),
     )
     return ax
+
+
+def _are_far_apart(series: list[Spans]) -> bool:
+    """Whether even the longest series would be a sliver on an axis that holds them all."""
+    ends = np.array([one.edges[[0, -1]] for one in series if len(one.edges)])
+    return bool(np.ptp(ends, axis=1).max() < _LEAST_SHARE_OF_AXIS * np.ptp(ends))
+
+
+def _image_by_time(series: list[Spans], place: "_HorizontalAxis") -> tuple[np.ndarray, np.ndarray]:
+    """The borders of columns that are evenly spaced in time, and the `_image` in those."""
+    edges = [place(one.edges) if len(one.edges) else None for one in series]
+    every = np.concatenate([each for each in edges if each is not None])
+    first, extent = every.min(), np.ptp(every)
+    if not extent:  # all samples have the same time
+        extent += 1
+    shares = [np.empty(0) if each is None else (each - first) / extent for each in edges]
+    columns = np.linspace(0, 1, _RESOLUTION + 1)
+    return first + columns * extent, _image(series, shares, columns)
+
+
+def _image(series: list[Spans], edges: list[np.ndarray], columns: np.ndarray) -> np.ndarray:
+    """The colour of each series between each two `columns`, which are in the unit of `edges`."""
+    image, middles = (
+        np.ma.masked_all((len(series), len(columns) - 1), int),
+        columns[:-1] + np.diff(columns) / 2,
+    )
+    for line, (one, own) in enumerate(zip(series, edges, strict=True)):
+        sign = -1 if len(own) and own[-1] < own[0] else 1
+        segment = np.searchsorted(sign * own, sign * middles, "right") - 1
+        inside = (segment >= 0) & (segment < len(one.limits.labels))
+        image[line, inside] = one.limits.labels[segment[inside]] % _COLOURS
+    return image
 
 
 def plot_path(path: xr.Dataset, /, *, ax: "Axes | None" = None, **series: object) -> "Axes":
@@ -187,24 +239,51 @@ def _given_or_new_axes(
 
 
 class _HorizontalAxis:
-    """Converts sample numbers to positions on the horizontal axis, and has that axis's label."""
+    """Converts a result's ticks to positions on the horizontal axis, and has that axis's label."""
 
-    def __init__(self, obj: xr.Dataset | xr.DataArray, dim: Hashable) -> None:
-        axis, attrs = Axis.of(obj, dim), dict(obj[dim].attrs)
-        self._ticks = (
-            axis.ticks if axis.ticks is not None and axis.ticks.dtype.kind in "iufmM" else None
-        )
-        if self._ticks is None:
+    def __init__(self, result: xr.Dataset, times: SeriesTimes, *, from_start: bool = False) -> None:
+        """`times` are those of any of its series. `from_start` is for times since a first one."""
+        axis = time_axis(result)
+        attrs = {} if axis.values is None else dict(result[axis.name].attrs)
+        first = times.labels[times.timed[0]] if len(times.timed) else None
+        self._origin, self._unit = np.timedelta64(0, "s"), np.timedelta64(1, "s")
+        if axis.values is None or times.ticks is None:
             attrs["units"] = "samples"
-        elif self._ticks.dtype.kind == "m" or axis.zone is not None:
-            attrs["units"] = "s" if axis.zone is None else "UTC"
-        self.label = _axis_label(dim, attrs)
+        elif from_start:
+            unit = str(attrs.get("units", "")).split(" since ")[0]
+            attrs["units"] = "s" if times.ticks.dtype.kind in "mM" else unit
+        elif hasattr(first, "calendar"):  # matplotlib knows only one calendar
+            self._origin, self._unit = times.ticks[times.timed[0]], np.timedelta64(1, "D")
+            attrs["units"] = f"days since {first}"
+        elif times.ticks.dtype.kind == "m":
+            attrs["units"] = "s"
+        elif axis.zone is not None or getattr(first, "tzinfo", None) is not None:
+            attrs["units"] = "UTC"
+        if from_start:
+            attrs["long_name"] = f"{axis.name} from the start of each series"
+        self.label = _axis_label(axis.name, attrs)
 
-    def __call__(self, positions: Ints) -> np.ndarray:
-        if self._ticks is None:
+    def __call__(self, ticks: np.ndarray) -> np.ndarray:
+        if ticks.dtype.kind == "m":
+            return (ticks - self._origin) / self._unit
+        return ticks.astype("M8[us]" if ticks.dtype.kind == "M" else np.float64)
+
+    def of_samples(self, positions: Ints, times: SeriesTimes) -> np.ndarray:
+        if times.ticks is None or not len(times.timed):
             return positions
-        ticks = np.asarray(self._ticks[np.minimum(positions, len(self._ticks) - 1)])
-        return ticks / np.timedelta64(1, "s") if ticks.dtype.kind == "m" else ticks
+        first, later = self(times.ticks[[times.timed[0]]]), times.elapsed(positions)
+        if times.ticks.dtype.kind == "M":
+            return first + np.rint(later * _MICROSECONDS_PER_SECOND).astype("m8[us]")
+        seconds = self._unit / np.timedelta64(1, "s")
+        return first + later / seconds
+
+
+def _broken_at_gaps(positions: Ints, values: Floats, times: SeriesTimes) -> tuple[Ints, Floats]:
+    """Put NaN where a point's worth of samples is lost, so that no line is drawn across it."""
+    rows = np.diff(positions)
+    lost = np.diff(times.slots(positions)) - rows
+    after = 1 + np.flatnonzero(lost >= np.maximum(rows, 1))
+    return np.insert(positions, after, positions[after]), np.insert(values, after, np.nan, axis=0)
 
 
 def _envelope(values: np.ndarray) -> tuple[Ints, Floats]:

@@ -25,7 +25,7 @@ from xcpd._parallel.tables import Analysis, SeriesAnalysis, Tables
 from xcpd.searches import Window
 
 Signals = xr.Dataset | xr.DataArray | ArrayLike
-_COUNT, _RANK = "n_breakpoints", "rank"
+_COUNT, _RANK, _INDEX = "n_breakpoints", "rank", "breakpoint_index"
 _USUAL_COUNT = 30  # the default `max_breakpoints` of a penalty path
 _COUNTS_LISTED = 10  # and that of `cost_by_count`
 _BYTES_PER_RANK = 16  # for each edge and count, `top_segmentations` keeps a cost and its source
@@ -45,7 +45,7 @@ def _like_output(name: str, *dims: Hashable) -> dict[str, _Variable]:
 
 def _by(dim: str) -> dict[str, _Variable]:
     """The variables of several partitions, which lie along this dimension."""
-    return _like_output("cost", dim) | _like_output("breakpoint_index", dim, BREAKPOINT)
+    return _like_output("cost", dim) | _like_output(_INDEX, dim, BREAKPOINT)
 
 
 def _options(obj: Signals, keywords: Keywords, caller: str, *refused: str) -> Options:
@@ -69,29 +69,36 @@ def _run(
     request = Request.of(obj, dim, options, extra)
     if not request.settings.cost.traits(request.settings.channels).separable:
         raise ValueError("shared coefficients differ between partitions; use segment() for them")
-    result.check_names(request.roles, [*variables, *map(str, sizes)])
-    tables = request.run(Analysis(request.job(), function))
+    result.check_names(request.roles, [*variables, *map(str, sizes)], request.axes[-1].name)
 
-    def size_of(name: str, axis: int, along: Hashable) -> int:
-        if (size := sizes.get(along, obj.sizes.get(along))) is not None:
-            return size
-        return tables.largest(name, axis) if isinstance(tables, Tables) else request.width
+    def shape_of(name: str, tables: object = None) -> tuple[int, ...]:
+        """`tables` are the answer, where that is in memory."""
+        fixed = [sizes.get(along, obj.sizes.get(along)) for along in variables[name].dims]
+        return tuple(
+            size
+            if size is not None
+            else (tables.largest(name, axis) if isinstance(tables, Tables) else request.width)
+            for axis, size in enumerate(fixed)
+        )
 
+    work = Analysis(request.job(), function)
+    if _INDEX in variables:
+        positions = operator.methodcaller("stacked", _INDEX, shape_of(_INDEX), -1)
+        tables, labels = request.run(work, positions=positions, sizes=shape_of(_INDEX))
+    else:
+        tables, labels = request.run(work)
     arrays, series = {}, request.roles.series_dims
     for name, (dims, long_name, fill) in variables.items():
-        shape = tuple(size_of(name, axis, along) for axis, along in enumerate(dims))
+        shape = shape_of(name, tables)
         stack = operator.methodcaller("stacked", name, shape, fill)
         data = outputs.extract(tables, name, stack, type(fill), *shape)
         arrays[name] = xr.Variable((*series, *dims), data, {"long_name": long_name})
     status = outputs.extract(tables, "status", operator.attrgetter("status"), np.int8)
     arrays["status"] = xr.Variable(series, status, result.attributes_of("status"))
     dataset = xr.Dataset(arrays, request.roles.coords())
-    if "breakpoint_index" in arrays:
-        index = arrays["breakpoint_index"]
-        dataset = dataset.drop_dims([dim], errors="ignore").set_coords("breakpoint_index")
-        dataset.coords[result.label_name(dim)] = result.label_variable(
-            index.dims, request.axis, index.data, dim
-        )
+    if _INDEX in arrays:
+        dataset = dataset.drop_dims([dim], errors="ignore")
+        dataset = result.with_labels(dataset, request.axes, labels)
     return dataset.assign_coords({d: np.arange(dataset.sizes[d]) for d in sizes if d != BREAKPOINT})
 
 

@@ -1,89 +1,185 @@
-"""The dimension that is segmented: its order, its sampling interval, and its labels."""
+"""A coordinate along the dimension that is segmented, and the labels that it gives breakpoints."""
 
 import datetime
+import functools
+import sys
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import TypeVar
 
+import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcpd._core.clock import Clock, Dial
-from xcpd._core.sampling import Sampling
+from xcpd._core.clock import Dial
+from xcpd._core.label_kinds import MISSING_INTEGER, as_numpy, as_ticks, zone_of
+from xcpd._core.ticks import in_two_parts, is_missing, seconds_per_unit
+from xcpd._core.types import Bools
+from xcpd._labelled.missing_date import MissingDate
+from xcpd._labelled.variables import unpacked
 from xcpd._parallel import outputs
 from xcpd._parallel.types import Data
 
+Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
+
 _LARGEST_EXACT_INTEGER = 2**53  # float64 has 53 significant bits
+_NANOSECOND = 1e-9
+_FILL_ATTRIBUTES = ("_FillValue", "missing_value")
 
 
 @dataclass(frozen=True)
 class Axis:
-    """The coordinate of the dimension that is segmented."""
+    """One coordinate. Making this neither checks nor computes it."""
 
-    ticks: Data | None
-    """The coordinate's values, in UTC if they have a time zone. None if there is no coordinate."""
-    zone: datetime.tzinfo | None
+    name: Hashable
+    values: Data | None
+    """``(samples,)``, or ``(*series, samples)`` with size 1 along a dimension that shares them.
+    Fill values are decoded, and a zone is converted to UTC. None if there is no such coordinate."""
     attrs: dict[str, object]
     """The coordinate's ``units`` and ``calendar``, if it has them."""
-    sampling: Sampling
+    zone: datetime.tzinfo | str | None = None
+    categories: pd.Categorical | None = None
+    """The values of a categorical coordinate, with their order."""
 
     @classmethod
-    def of(cls, obj: xr.Dataset | xr.DataArray, dim: Hashable) -> "Axis":
-        """Read the coordinate, check its order, and measure its sampling interval."""
-        axis = cls.unmeasured(obj, dim)
-        if axis.ticks is None:
-            return axis
-        name, advice = f"the coordinate {dim!r}", f"use .sortby({dim!r})"
-        dial = Dial.of(axis.ticks, axis.attrs.get("units"), name=name, sort_with=advice)
-        return replace(axis, sampling=Clock.of(axis.ticks, dial).sampling)
-
-    @classmethod
-    def unmeasured(cls, obj: xr.Dataset | xr.DataArray, dim: Hashable) -> "Axis":
-        """An axis that is only used to look up labels. They are not checked, and stay lazy."""
-        if dim not in obj.coords:
-            return cls(None, None, {}, Sampling(obstacle=f"{dim!r} has no coordinate"))
-        variable, index = obj[dim].variable, obj.indexes.get(dim)
-        if isinstance(index, pd.MultiIndex):
+    def of(
+        cls, obj: xr.Dataset | xr.DataArray, name: Hashable, dims: tuple[Hashable, ...]
+    ) -> "Axis":
+        """`dims` are the series dimensions, and then the one that is segmented."""
+        variable = obj.coords.variables.get(name)
+        if variable is None or dims[-1] not in variable.dims or not {*variable.dims} <= {*dims}:
+            return cls(name, None, {})
+        if name in obj.dims and name in obj.xindexes and obj.xindexes.is_multi(name):
             raise ValueError(
-                f"{dim!r} is stacked, so a breakpoint has no single label; "
-                f"use .reset_index({dim!r}), or .unstack({dim!r})"
+                f"{name!r} is stacked, so a breakpoint has no single label; "
+                f"use .reset_index({name!r}), or .unstack({name!r})"
             )
-        zone = getattr(variable.dtype, "tz", None)
-        if variable.chunks is not None:
-            ticks = variable.data
-        elif isinstance(index, pd.DatetimeIndex):
-            ticks = (index if zone is None else index.tz_convert(None)).to_numpy()
-        else:
-            ticks = np.asarray(variable.values)
         attrs = {key: variable.attrs[key] for key in ("units", "calendar") if key in variable.attrs}
-        return cls(ticks, zone, attrs, Sampling())
+        if not isinstance(variable.dtype, np.dtype):
+            array = pd.array(variable.data)
+            categories = array if isinstance(array, pd.Categorical) else None
+            return cls(name, as_numpy(array), attrs, zone_of(array), categories)
+        values = _decoded(variable)
+        if variable.ndim > 1:
+            values = values.transpose([variable.dims.index(d) for d in dims if d in variable.dims])
+            values = values[tuple(slice(None) if d in variable.dims else None for d in dims)]
+        return cls(name, values, attrs)
+
+    @property
+    def per_series(self) -> bool:
+        return self.values is not None and self.values.ndim > 1
+
+    @property
+    def lazy(self) -> bool:
+        return isinstance(self.values, da.Array)
+
+    @functools.cached_property
+    def ticks(self) -> Data | None:
+        """The labels as a clock reads them. None if they have nothing to measure, like text."""
+        values = self.values
+        if isinstance(values, da.Array) and (self.per_series or values.dtype.kind in "iufmM"):
+            return values
+        if values is None:
+            return None
+        return as_ticks(np.asarray(values) if self.categories is None else self.categories)
+
+    @property
+    def dial(self) -> Dial:
+        name = f"the coordinate {self.name!r}"
+        advice = (
+            "sort this series' samples by it" if self.per_series else f"use .sortby({self.name!r})"
+        )
+        if self.ticks is None:
+            return Dial(name=name, sort_with=advice, unit=None, has_units=True)
+        return Dial.of(self.ticks, self.attrs.get("units"), name=name, sort_with=advice)
+
+    def has_missing_labels(self) -> bool:
+        return self.ticks is not None and bool(is_missing(np.asarray(self.ticks)).any())
+
+    def contradicts(self, other: "Axis") -> bool:
+        """Whether both have times, and those differ. It reads lazy ones, a chunk at a time."""
+        if self.ticks is None or other.ticks is None:
+            return False
+        differs = [
+            ((ours != theirs) & ~(np.isnan(ours) & np.isnan(theirs))).any()
+            for ours, theirs in zip(
+                in_two_parts(self.ticks), in_two_parts(other.ticks), strict=True
+            )
+        ]
+        return bool(differs[0] | differs[1])
 
     def labels(self, positions: Data) -> Data:
-        """The labels at these positions. A position of -1 gets a fill value, such as NaN or NaT."""
-        if self.ticks is None:
+        """The labels at these ``(*series, ...)`` positions. For -1 it is padding, such as NaT."""
+        if self.values is None:
             return np.where(positions < 0, np.nan, positions)
-        if self.ticks.ndim > 1:
-            taken = np.take_along_axis(np.asarray(self.ticks), np.asarray(positions).clip(0), -1)
-            return np.where(np.asarray(positions) < 0, _fill_value(self.ticks.ravel()), taken)
-        labels = outputs.look_up(positions, self.ticks, _fill_value(self.ticks))
+        labels = outputs.look_up(positions, self.values, self.padding, self.padding.dtype)
         return labels if self.zone is None else localise(labels, self.zone)
 
+    @functools.cached_property
+    def padding(self) -> "Padding":
+        values = self.values
+        assert values is not None
+        if values.dtype.kind not in "biuO":
+            return Padding(values.dtype)
+        # The labels of each series stay unread if they are lazy. Shared ones are sorted, so their
+        # ends say enough, unless those are missing.
+        known = np.empty(0, values.dtype)
+        if isinstance(values, np.ndarray):
+            known = values.ravel()
+        elif not self.per_series and values.size:
+            known = np.asarray(values[[0, -1]])
+        known = known[~is_missing(known)]
+        if values.dtype.kind == "O":
+            return Padding(values.dtype, known[0] if len(known) else None)
+        # Padding with NaN turns integers into floats, in which the largest would lose digits.
+        largest = max(-int(known.min(initial=0)), int(known.max(initial=0)))
+        unit = seconds_per_unit(values, self.attrs.get("units"))
+        exact = largest > _LARGEST_EXACT_INTEGER or (
+            self.per_series and unit == _NANOSECOND and values.dtype == np.int64
+        )
+        return Padding(values.dtype if exact else np.dtype(np.float64))
 
-def _fill_value(ticks: Data) -> np.ndarray:
-    """The value that pads a list of these labels. Its dtype is the one that the list gets."""
 
-    def tick(index: int) -> int | float | str:
-        return np.asarray(ticks[[index]])[0] if len(ticks) else 0
+@dataclass(frozen=True)
+class Padding:
+    """Fills the places of a list of labels at which there is no breakpoint, or no label."""
 
-    dtype = ticks.dtype
-    if dtype.kind in "mM":
-        return np.array("NaT", dtype)
-    if dtype.kind in "UST" or (dtype.kind == "O" and isinstance(tick(0), str)):
-        return np.array("", dtype)
-    if dtype.kind in "iu" and max(abs(int(tick(0))), abs(int(tick(-1)))) > _LARGEST_EXACT_INTEGER:
-        # Padding with NaN would turn these labels into floats, and they would lose digits.
-        return np.array(np.iinfo(dtype).min, dtype)
-    return np.array(np.nan, dtype if dtype.kind in "fO" else np.float64)
+    dtype: np.dtype
+    """That of the padded list."""
+    example: object = None
+    """One of the labels, if they are objects and it is known."""
+
+    def __call__(self, labels: np.ndarray, listed: Bools) -> np.ndarray:
+        """`labels` has one element for each true one of `listed`, whose shape the result has."""
+        present, listed = ~is_missing(labels), listed.copy()
+        labels, listed[listed] = labels[present], present
+        padded = np.empty(listed.shape, self.dtype)
+        padded.fill(self._fill_value(labels[0] if len(labels) else self.example))
+        padded[listed] = labels
+        return padded
+
+    def _fill_value(self, example: object) -> object:
+        if self.dtype.kind in "mM":
+            return np.array("NaT", self.dtype)[()]
+        if self.dtype.kind in "iu":
+            return np.iinfo(self.dtype).min
+        if self.dtype.kind in "UST" or isinstance(example, str):
+            return ""
+        return MissingDate(example) if hasattr(example, "calendar") else np.nan
+
+
+def _decoded(variable: xr.Variable) -> Data:
+    """The values, with any packing undone and fill values turned into missing labels."""
+    fills = [variable.attrs[key] for key in _FILL_ATTRIBUTES if key in variable.attrs]
+    packed = variable.attrs.keys() & {"scale_factor", "add_offset", "_Unsigned"}
+    if variable.dtype.kind == "f" or (variable.dtype.kind in "iu" and packed):
+        variable, fills = unpacked(variable), []
+    values = variable.data if variable.chunks is not None else np.asarray(variable.values)
+    if fills and variable.dtype.kind in "iu":
+        # They stay integers, since nanoseconds since 1970 do not fit in a float.
+        return np.where(np.isin(values, np.hstack(fills)), MISSING_INTEGER, values.astype(np.int64))
+    return values
 
 
 def localise(utc: Data, zone: datetime.tzinfo | str) -> Data:
@@ -95,3 +191,15 @@ def localise(utc: Data, zone: datetime.tzinfo | str) -> Data:
         return utc.map_blocks(localise, zone, meta=np.empty((0,) * utc.ndim, object))
     stamps = pd.DatetimeIndex(utc.ravel(), tz="UTC").tz_convert(zone)
     return stamps.to_numpy(object).reshape(utc.shape)
+
+
+def with_plain_coordinates(obj: Labelled) -> Labelled:
+    """Replace coordinates that pint has quantified with numbers and an attribute ``units``."""
+    if "pint" not in sys.modules or not isinstance(obj, xr.Dataset | xr.DataArray):
+        return obj
+    plain = {
+        name: (variable.dims, data.magnitude, variable.attrs | {"units": f"{data.units:D}"})
+        for name, variable in obj.coords.variables.items()
+        if isinstance(data := variable.data, sys.modules["pint"].Quantity)
+    }
+    return obj.drop_vars(list(plain)).assign_coords(plain) if plain else obj

@@ -26,6 +26,7 @@ def from_breakpoints(
     *,
     channel_dims: Names = None,
     variables: Names = None,
+    times: Hashable | None = None,
 ) -> xr.Dataset:
     """A result with these breakpoints: to score against, learn from, summarise, plot or store.
 
@@ -36,7 +37,7 @@ def from_breakpoints(
         series by its labels, and the result has only those series.
     like : Dataset or DataArray
         The signal, for its coordinates and its gaps. The result is lazy if it is.
-    dim, channel_dims, variables
+    dim, channel_dims, variables, times
         As for `segment`.
 
     Returns
@@ -50,7 +51,7 @@ def from_breakpoints(
     >>> xcpd.from_breakpoints({"b": [1, 3]}, signal).segment.values
     array([[0, 1, 1, 2]], dtype=int32)
     """
-    options = Options(channel_dims=channel_dims, variables=variables, penalty=0)
+    options = Options(channel_dims=channel_dims, variables=variables, times=times, penalty=0)
     like, lists = with_truth(like, breakpoints, Request.of(like, dim, options).roles.series_dims)
     by_series = np.empty(lists.shape, object)
     for series, listed in np.ndenumerate(lists.values):
@@ -60,8 +61,8 @@ def from_breakpoints(
         like, dim, replace(options, max_breakpoints=max(map(len, by_series.flat), default=0))
     )
     job = _GivenBreakpoints(**vars(replace(request.job(), batch_penalty=None)))
-    result = request.assemble(request.run(job, by_series))
-    kept = ("dim", "series_dims", "channel_dims", "variables")
+    result = request.segment(job, by_series)
+    kept = ("dim", "series_dims", "channel_dims", "variables", "times")
     settings = {key: json.loads(result.attrs["xcpd_settings"])[key] for key in kept}
     settings |= {"breakpoints": "given", "digest": digest(by_series)}
     return result.assign_attrs(xcpd_settings=json.dumps(settings))

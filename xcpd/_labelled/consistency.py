@@ -19,7 +19,8 @@ from dask.base import tokenize
 from xcpd._core.errors import Status
 from xcpd._core.types import Bools
 from xcpd._labelled.axis import Axis
-from xcpd._labelled.result import BREAKPOINT, cut_dim, label_name
+from xcpd._labelled.result import BREAKPOINT, clock_layer, cut_dim, label_name
+from xcpd._labelled.times import recorded_times
 from xcpd._parallel import provenance
 
 _INDEX = "breakpoint_index"
@@ -45,9 +46,10 @@ def checked(result: xr.Dataset) -> xr.Dataset:
     # the labels only if the result has not been sliced in time since.
     sizes = [entry["sizes"] for entry in json.loads(result.attrs.get("xcpd_input", "{}")).values()]
     whole = all(size.get(str(dim)) == result.sizes.get(dim) for size in sizes)
-    if whole and dim in result.coords and (times := _expected_times(result, dim)) is not None:
-        check(_times_differ, {label_name(dim): (BREAKPOINT,)} | listed, times)
-    if not _is_unedited(result):
+    for name in dict.fromkeys([dim, recorded_times(result)]) if whole else ():
+        if (times := _expected_times(result, name, dim)) is not None:
+            check(_times_differ, {label_name(name): (BREAKPOINT,)} | listed, times)
+    if not _is_unedited(result, "segment", _INDEX, *counts):
         check(_counts_differ, listed | counts)
         if whole and dim in result.dims:
             positions = xr.Variable([dim], np.arange(result.sizes[dim]))
@@ -55,26 +57,33 @@ def checked(result: xr.Dataset) -> xr.Dataset:
     return check.result
 
 
-def _is_unedited(result: xr.Dataset) -> bool:
-    """Whether the Dask graph shows that the main variables come unedited from a single search."""
-    names = ("segment", _INDEX, "n_breakpoints", "status")
+def _is_unedited(result: xr.Dataset, *names: str) -> bool:
+    """Whether the Dask graph shows that these variables come unedited from a single search."""
     variables = [result.variables[name] for name in names if name in result.variables]
     arrays = [variable.data if variable.chunks else None for variable in variables]
     searches = {tuple(provenance.witnesses(array)) for array in arrays}
     return len(searches) == 1 and searches != {()} and not any(map(provenance.edits, arrays))
 
 
-def _expected_times(result: xr.Dataset, dim: Hashable) -> xr.Variable | None:
-    """The coordinate's values at ``breakpoint_index``, which the breakpoint times should equal.
+def _expected_times(result: xr.Dataset, name: Hashable, dim: Hashable) -> xr.Variable | None:
+    """The values of a coordinate at ``breakpoint_index``, which the breakpoint times should equal.
 
     None if there is nothing to compare: the result has no times, they are of another kind of dtype,
-    or they are the very same Dask array.
+    or the Dask graph shows that they were taken from this coordinate.
     """
-    index, times = result.variables[_INDEX], result.variables.get(label_name(dim))
-    if times is None or isinstance(result.indexes.get(dim), pd.MultiIndex):
+    index = result.variables[_INDEX].transpose(..., BREAKPOINT)
+    times = result.variables.get(label_name(name))
+    if times is None or (name == dim and isinstance(result.indexes.get(dim), pd.MultiIndex)):
+        return None
+    axis = Axis.of(result, name, (*index.dims[:-1], dim))
+    if axis.values is None or (
+        axis.per_series
+        and _is_unedited(result, _INDEX, label_name(name))
+        and clock_layer(axis) in times.data.name
+    ):
         return None
     positions = index.data if index.dtype.kind == "i" else index.fillna(-1).astype(np.int64).data
-    expected = Axis.unmeasured(result, dim).labels(positions)
+    expected = axis.labels(positions)
     if expected.dtype.kind != times.dtype.kind:
         return None
     if isinstance(expected, da.Array) and times.chunks and expected.name == times.data.name:
@@ -150,7 +159,7 @@ class _Checker:
         operand_dims = [variable.dims for variable in operands]
         apply = functools.partial(_enforce_rule, rule, list(own_dims), self._series, operand_dims)
         lazy = [number for number, variable in enumerate(variables) if variable.chunks is not None]
-        if not lazy:
+        if not lazy:  # this computes a lazy clock, beside breakpoints that are in memory
             apply(0, *(variable.values for variable in operands))
             return
         # The check is attached to the first lazy variable, so computing any chunk of that runs it.

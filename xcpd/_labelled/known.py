@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xcpd._core.types import Ints
+from xcpd._labelled.axis import with_plain_coordinates
 from xcpd._labelled.limits import limits
 from xcpd._labelled.result import BREAKPOINT
 
@@ -61,6 +62,7 @@ def with_truth(
     object's `breakpoints` attribute is the series' list. It is None if `truth` is a result in which
     the series failed.
     """
+    obj = with_plain_coordinates(obj)
     if isinstance(truth, xr.Dataset):
         lists = limits(truth).compute()
         boxes = np.empty(lists.shape, object)

@@ -2,21 +2,14 @@
 
 import json
 from collections.abc import Hashable, Mapping
-from typing import TypeVar
 
 import xarray as xr
 
 from xcpd._core.arguments import suggestion
 from xcpd._core.types import Json
-from xcpd._labelled.result import cut_dim
-
-Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
-
-
-def series_dims(result: xr.Dataset) -> tuple[Hashable, ...]:
-    """The dimensions that index the result's independent series."""
-    dim = cut_dim(result)
-    return tuple(d for d in result["segment" if "segment" in result else "status"].dims if d != dim)
+from xcpd._labelled.axis import Axis, Labelled, with_plain_coordinates
+from xcpd._labelled.result import cut_dim, series_dims
+from xcpd._labelled.series_times import time_axis
 
 
 def settings_of(result: xr.Dataset) -> Json:
@@ -32,7 +25,7 @@ def matched(result: xr.Dataset, obj: Labelled) -> Labelled:
     """
     if not isinstance(obj, xr.Dataset | xr.DataArray):
         raise TypeError(f"expected the Dataset or DataArray that was segmented, not {type(obj)}")
-    dim = cut_dim(result)
+    dim, obj = cut_dim(result), with_plain_coordinates(obj)
     ours, theirs = result.indexes.get(dim), obj.indexes.get(dim)
     if obj.sizes.get(dim) != result.sizes.get(dim) or not (
         ours is None or theirs is None or ours.equals(theirs)
@@ -54,6 +47,14 @@ def matched(result: xr.Dataset, obj: Labelled) -> Labelled:
                 )
             except KeyError:
                 raise ValueError(f"the signal lacks some of the result's {name!r}") from None
+    # A lazy clock is not compared, since that would read it.
+    clock = time_axis(result)
+    other = Axis.of(obj, clock.name, (*series_dims(result), dim))
+    unread = clock.lazy or other.lazy or clock.name in result.indexes.keys() & obj.indexes.keys()
+    if not unread and other.contradicts(clock):
+        raise ValueError(
+            f"the signal's {clock.name!r} is not the result's; select the same samples of both"
+        )
     return obj
 
 
@@ -78,6 +79,7 @@ def one_with_signal(
     result: xr.Dataset, obj: Labelled, selection: Mapping[str, object]
 ) -> tuple[xr.Dataset, Labelled]:
     """Select the same single series from a result and from the signal that it describes."""
+    obj = with_plain_coordinates(obj)
     unlabelled = {
         d: label for d, label in selection.items() if d in obj.dims and d not in obj.indexes
     }

@@ -1,8 +1,9 @@
 """One call on an archive, checked and planned, with nothing computed."""
 
 import math
+import operator
 import os
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -13,7 +14,7 @@ import xarray as xr
 from xcpd._core import arguments
 from xcpd._core.digest import digest
 from xcpd._core.method import describe
-from xcpd._core.types import Json
+from xcpd._core.types import Ints, Json
 from xcpd._engine import batch
 from xcpd._engine.constraints import Budget, Constraint, Count, given_constraint
 from xcpd._engine.demand import ASSUMED_COUNT, AnalysisDemand, demand
@@ -22,10 +23,10 @@ from xcpd._engine.options import Options
 from xcpd._engine.outputs import outputs_of
 from xcpd._engine.settings import Inputs, Settings
 from xcpd._labelled import result
-from xcpd._labelled.axis import Axis
+from xcpd._labelled.axis import Axis, with_plain_coordinates
 from xcpd._labelled.roles import Roles
-from xcpd._labelled.times import Times
-from xcpd._parallel import graph, provenance
+from xcpd._labelled.times import Times, time_coordinate
+from xcpd._parallel import clock_labels, graph, provenance
 from xcpd._parallel.archive import Archive
 from xcpd._parallel.block import Job
 from xcpd._parallel.plan import Layout, Plan, lay_out, memory_limit
@@ -46,7 +47,8 @@ _BYTES_PER_SHARE = 16
 @dataclass(frozen=True)
 class Request:
     roles: Roles
-    axis: Axis
+    axes: tuple[Axis, ...]
+    """The coordinates that label the breakpoints: the dimension's, then any other for the times."""
     times: Times
     archive: Archive
     settings: Settings
@@ -69,10 +71,15 @@ class Request:
         cls, obj: object, dim: Hashable, options: Options, extra: AnalysisDemand | None = None
     ) -> "Request":
         """`extra` is what an analysis needs beyond a search."""
+        if isinstance(obj, xr.Dataset | xr.DataArray):
+            obj = with_plain_coordinates(obj)
         roles, evidence = Roles.of(obj, dim, options), bool(options.evidence)
         names = [*outputs_of(evidence=evidence), *([result.INPUT_CHANNEL] if evidence else [])]
-        result.check_names(roles, names)
-        times = Times.of(roles.obj, dim, roles.series_dims, options.times)
+        clock = time_coordinate(roles.obj, dim, roles.series_dims, options.times)
+        result.check_names(roles, names, clock)
+        dims = (*roles.series_dims, dim)
+        axes = tuple(Axis.of(roles.obj, name, dims) for name in dict.fromkeys([dim, clock]))
+        times = Times.of(roles.obj, axes[-1])
         weighted = options.weights is not None
         settings = Settings.of(options, Inputs(roles.channel_names(), times.timing, weighted))
         weights = [roles.weights(options.weights)] if weighted else []
@@ -93,7 +100,7 @@ class Request:
         named = options.weights
         return cls(
             roles=roles,
-            axis=Axis.unmeasured(roles.obj, dim),
+            axes=axes,
             times=times,
             archive=archive,
             settings=settings,
@@ -107,12 +114,37 @@ class Request:
             weights=named if isinstance(named, str | None) else _identify(weights[0]),
         )
 
-    def run(self, work: graph.Work[T], values: Data | None = None) -> T | da.Array:
-        """`values`, one for each series, take the place of the constraint's."""
-        values = self.values if values is None else values
-        if self.archive.lazy:
-            return graph.run_lazily(work, self.archive, self.layout, values, self.staging)
-        return graph.run_now(work, self.archive, self.layout, values)
+    def run(
+        self,
+        work: graph.Work[T],
+        values: Data | None = None,
+        *,
+        positions: Callable[[T], Ints] | None = None,
+        sizes: tuple[int, ...] = (),
+    ) -> tuple[T | da.Array, dict[Hashable, Data]]:
+        """The work's answer, and any labels of breakpoints that were read along with it.
+
+        `values`, one for each series, take the place of the constraint's. `positions` gives the
+        breakpoints in the answer for a lazy block, with `sizes` beyond the series dimensions.
+        """
+        values, clock = self.values if values is None else values, self.axes[-1]
+        if not self.archive.lazy:
+            return graph.run_now(work, self.archive, self.layout, values), {}
+        # The search sees the clock as numbers, from which objects such as cftime's cannot be made.
+        dtype = np.dtype(object) if clock.values is None else clock.values.dtype
+        if positions is None or not clock.per_series or dtype.kind not in "iufmM":
+            return self._run_lazily(work, values), {}
+        pad = clock.padding
+        timed = clock_labels.WithClockLabels(work, positions, self.settings.channels, dtype, pad)
+        blocks = self._run_lazily(timed, values)
+        labels = clock_labels.labels(blocks, result.clock_layer(clock), pad.dtype, *sizes)
+        return clock_labels.answers(blocks), {clock.name: labels}
+
+    def _run_lazily(self, work: graph.Work[object], values: Data | None) -> da.Array:
+        blocks = graph.run_lazily(work, self.archive, self.layout, values, self.staging)
+        signals = [source.array for source in self.archive.sources]
+        weights = [] if self.weights is None else [signals.pop()]
+        return provenance.with_witnesses(blocks, signals, [*weights, self.values])
 
     def job(self) -> Job:
         archive, constraint = self.archive, self.constraint
@@ -126,27 +158,23 @@ class Request:
             labels=archive.names,
         )
 
-    def segment(self) -> xr.Dataset:
-        return self.assemble(self.run(self.job()))
-
-    def assemble(self, detections: Detections | da.Array) -> xr.Dataset:
+    def segment(self, job: Job | None = None, values: Data | None = None) -> xr.Dataset:
+        """`job` takes the place of the search, and `values` are as for `run`."""
         width = self.width
+        positions = operator.methodcaller("array", "breakpoint_index", width)
+        detections, labels = self.run(
+            job or self.job(), values, positions=positions, sizes=(width,)
+        )
         if isinstance(detections, Detections):
             width = int(detections.values["n_breakpoints"].max(initial=0))
-        else:
-            signals = [source.array for source in self.archive.sources]
-            weights = [] if self.weights is None else [signals.pop()]
-            detections = provenance.with_witnesses(detections, signals, [*weights, self.values])
         dataset = result.assemble(
             detections,
             self.roles,
-            self.axis,
             width,
             self.layout.time_chunks,
             evidence=self.settings.evidence is not None,
         )
-        dataset.attrs = self.attributes()
-        return dataset
+        return result.with_labels(dataset, self.axes, labels).assign_attrs(self.attributes())
 
     def plan(self) -> Plan:
         layout = self.layout

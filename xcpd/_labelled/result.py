@@ -2,11 +2,12 @@
 
 import json
 import operator
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import dask.array as da
 import numpy as np
 import xarray as xr
+from dask.base import tokenize
 
 from xcpd._core.errors import Status
 from xcpd._core.types import Json
@@ -39,18 +40,21 @@ def attributes_of(name: str) -> Json:
     return {"long_name": OUTPUTS[name].long_name, **_FURTHER_ATTRIBUTES.get(name, {})}
 
 
-def label_name(dim: Hashable) -> str:
-    return f"{BREAKPOINT}_{dim}"
+def label_name(coordinate: Hashable) -> str:
+    return f"{BREAKPOINT}_{coordinate}"
 
 
-def check_names(roles: Roles, ours: list[str]) -> None:
-    if label_name(roles.dim) in OUTPUTS:
-        raise ValueError(
-            f"the labels of the dimension {roles.dim!r} would clash with the result's "
-            f"{label_name(roles.dim)!r}; use .rename({{{roles.dim!r}: 'time'}})"
-        )
+def check_names(roles: Roles, ours: list[str], times: Hashable) -> None:
+    """`times` is the coordinate that gives the samples their times."""
+    for name in (roles.dim, times):
+        if label_name(name) in OUTPUTS:
+            kind = "dimension" if name == roles.dim else "coordinate"
+            raise ValueError(
+                f"the labels of the {kind} {name!r} would clash with the result's "
+                f"{label_name(name)!r}; use .rename({{{name!r}: 'time'}})"
+            )
     for name in (*roles.series_dims, roles.dim, *roles.coords()):
-        if name in (*ours, BREAKPOINT, label_name(roles.dim)):
+        if name in (*ours, BREAKPOINT, label_name(roles.dim), label_name(times)):
             raise ValueError(
                 f"the input's dimension or coordinate {name!r} clashes with the result's own "
                 f"{name!r}; use .rename({{{name!r}: 'input_{name}'}})"
@@ -60,13 +64,12 @@ def check_names(roles: Roles, ours: list[str]) -> None:
 def assemble(
     detections: Detections | da.Array,
     roles: Roles,
-    axis: Axis,
     width: int,
     time_chunks: tuple[int, ...],
     *,
     evidence: bool,
 ) -> xr.Dataset:
-    """`detections` are those of one block, or a Dask array of blocks."""
+    """`detections` are those of one block, or a Dask array of blocks. See also `with_labels`."""
     channels = ["/".join(map(str, names)) for names in roles.channel_labels()] if evidence else []
     added_sizes: dict[Per, dict[Hashable, int]] = {
         Per.SERIES: {},
@@ -83,20 +86,29 @@ def assemble(
             read = operator.methodcaller("array", name, width)
             data = outputs.extract(detections, name, read, output.dtype, *sizes.values())
         variables[name] = xr.Variable((*roles.series_dims, *sizes), data, attributes_of(name))
-    index = variables["breakpoint_index"]
-    variables[label_name(roles.dim)] = label_variable(index.dims, axis, index.data, roles.dim)
     result = xr.Dataset(variables, roles.coords())
     if evidence:
         result.coords[INPUT_CHANNEL] = np.array(channels, object)
-    return result.set_coords(["breakpoint_index", label_name(roles.dim)])
+    return result
 
 
-def label_variable(
-    dims: tuple[Hashable, ...], axis: Axis, index: Data, dim: Hashable
-) -> xr.Variable:
-    attrs = {"long_name": f"{dim} at which the new segment starts", **axis.attrs}
-    # The fast path keeps xarray from recasting an array of objects.
-    return xr.Variable(dims, axis.labels(index), attrs, fastpath=True)
+def with_labels(
+    result: xr.Dataset, axes: tuple[Axis, ...], known: Mapping[Hashable, Data]
+) -> xr.Dataset:
+    """Add the breakpoints' labels on each axis. Those not yet `known` are looked up."""
+    index, labelled = result.variables["breakpoint_index"], result.set_coords("breakpoint_index")
+    for axis in axes:
+        attrs = {"long_name": f"{axis.name} at which the new segment starts", **axis.attrs}
+        labels = known[axis.name] if axis.name in known else axis.labels(index.data)
+        # The fast path keeps xarray from recasting an array of objects.
+        variable = xr.Variable(index.dims, labels, attrs, fastpath=True)
+        labelled.coords[label_name(axis.name)] = variable
+    return labelled
+
+
+def clock_layer(axis: Axis) -> str:
+    """A name for the Dask layer of labels that a search read from this very clock."""
+    return f"clock-{tokenize(axis.values)}"
 
 
 def attributes(settings: Json, layout: Json) -> Json:
@@ -117,6 +129,12 @@ def cut_dim(result: object) -> Hashable:
         )
     dim: Hashable = json.loads(result.attrs["xcpd_settings"])["dim"]
     return dim
+
+
+def series_dims(result: xr.Dataset) -> tuple[Hashable, ...]:
+    """The dimensions that index the result's independent series."""
+    dim = cut_dim(result)
+    return tuple(d for d in result["segment" if "segment" in result else "status"].dims if d != dim)
 
 
 def count_by_status(status: xr.DataArray) -> str:

@@ -8,11 +8,12 @@ import numpy as np
 import xarray as xr
 
 from xcpd._core import arguments
-from xcpd._core.ticks import elapsed
+from xcpd._core.ticks import in_two_parts
 from xcpd._labelled.axis import Axis
 from xcpd._labelled.limits import limits
-from xcpd._labelled.matching import Labelled, matched, series_dims, settings_of
-from xcpd._labelled.result import BREAKPOINT, cut_dim
+from xcpd._labelled.matching import Labelled, matched, settings_of
+from xcpd._labelled.result import BREAKPOINT, cut_dim, series_dims
+from xcpd._labelled.series_times import time_axis
 from xcpd._labelled.variables import choose_variables, unpacked
 from xcpd._parallel.moments import fitted_values, segment_moments
 from xcpd._parallel.types import Data
@@ -27,8 +28,8 @@ class _Arranged(NamedTuple):
     values: Data
     segments: Data
     """A `Limits` for each series."""
-    times: np.ndarray | range
-    """The time of each sample if a line is fitted on an irregular axis, and else its number."""
+    times: Data | range
+    """The time of each sample if there are times and a line is fitted, and else its number."""
     moments: Data
     """The `segment_moments`, with segments in place of time and a last axis for the fields."""
 
@@ -115,16 +116,15 @@ def _for_each_variable(
     """
     dim, series, obj = cut_dim(result), series_dims(result), matched(result, obj)
     segments, size = limits(result).data, _most_segments(result)
-    axis = Axis.of(obj, dim) if line else None
-    times: np.ndarray | range = range(obj.sizes[dim])
-    if axis and axis.ticks is not None and axis.sampling.irregular:
-        times = np.asarray(elapsed(axis.ticks))
+    times = _sample_times(result, obj) if line else range(obj.sizes[dim])
     variables = {}
     for name, variable in choose_variables(obj, dim, None, None).items():
         sizes = {d: result.sizes[d] for d in series} | {dim: obj.sizes[dim]} | dict(variable.sizes)
         values = unpacked(variable).set_dims(sizes).transpose(*sizes).data
         if isinstance(segments, da.Array) and not isinstance(values, da.Array):
             values = da.from_array(values, segments.chunks + (-1,) * (values.ndim - len(series)))
+        elif isinstance(times, da.Array) and not isinstance(values, da.Array):
+            values = da.from_array(values, "auto")
         moments = segment_moments(values, segments, times, size)
         made = function(_Arranged(tuple(sizes), values, segments, times, moments))
         made.attrs = {
@@ -140,6 +140,18 @@ def _for_each_variable(
     if isinstance(obj, xr.DataArray):
         return xr.DataArray(variables[obj.name], coords, name=obj.name)
     return xr.Dataset(variables, coords)
+
+
+def _sample_times(result: xr.Dataset, obj: Labelled) -> Data | range:
+    """The times to which the cost ``"trend"`` fits its lines, from the least of each series."""
+    axis, dim = time_axis(result), cut_dim(result)
+    if axis.values is None:  # it may have been dropped from the result
+        axis = Axis.of(obj, settings_of(result).get("times") or dim, (*series_dims(result), dim))
+    if axis.ticks is None:
+        return range(obj.sizes[dim])
+    whole, rest = in_two_parts(axis.ticks)
+    origin = np.where(np.isnan(whole), np.inf, whole).min(axis=-1, keepdims=True)
+    return (whole - origin) + rest
 
 
 def _most_segments(result: xr.Dataset) -> int:

@@ -8,10 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from xcpd._core import arguments
-from xcpd._core.types import Ints
+from xcpd._labelled.axis import Axis
 from xcpd._labelled.limits import limits
 from xcpd._labelled.matching import Labelled, one_with_signal
 from xcpd._labelled.result import BREAKPOINT, cut_dim
+from xcpd._labelled.series_times import time_axis
+from xcpd._labelled.spans import Spans, spans
 
 _LOWEST_SEGMENT = -(2**31)  # the least int32: in effect no limit on counting from the end
 
@@ -23,9 +25,13 @@ def to_dataframe(result: xr.Dataset) -> pd.DataFrame:
     -------
     pandas.DataFrame
         The columns are the series' coordinates, the ``segment`` number, its ``start`` and ``stop``
-        as coordinate values, their difference ``duration``, and the positions ``start_index`` and
-        ``stop_index``. A stop is the first sample after the segment; at the end of the axis it is
-        extrapolated by one step. A series that failed has no rows.
+        on that series' time coordinate, their difference ``duration``, and the positions
+        ``start_index`` and ``stop_index``. A stop is the time of the first sample after the
+        segment, so a gap between two segments counts towards the earlier. A series stops one
+        nominal step after its last sample. A series that failed has no rows.
+
+        Labels that cannot be subtracted, such as text, have no stop at the end of the axis. Their
+        duration is a time if they stand for times, and otherwise a number of samples.
 
     Examples
     --------
@@ -35,8 +41,8 @@ def to_dataframe(result: xr.Dataset) -> pd.DataFrame:
     0        0    0.0   1.0       1.0            0           2
     1        1    1.0   2.5       1.5            2           5
     """
-    dim, found = cut_dim(result), limits(result).compute()
-    each, none = found.values.ravel(), [np.empty(0, np.int64)]
+    found = spans(result)
+    each, none = [one.limits for one in found.values.ravel()], [np.empty(0, np.int64)]
     owners = np.repeat(np.arange(len(each)), [len(one.labels) for one in each])
     places = dict(zip(found.dims, np.unravel_index(owners, found.shape or (1,)), strict=False))
     columns: dict[Hashable, np.ndarray] = {}
@@ -50,27 +56,31 @@ def to_dataframe(result: xr.Dataset) -> pd.DataFrame:
         )
     starts = np.concatenate(none + [one.edges[:-1] for one in each])
     stops = np.concatenate(none + [one.edges[1:] for one in each])
-    ours: dict[str, Ints | pd.Series] = {
+    ours: dict[str, np.ndarray | pd.Series] = {
         "segment": np.concatenate(none + [one.labels for one in each])
     }
-    ours |= _time_columns(result[dim].to_index(), starts, stops)
+    ours |= _time_columns(list(found.values.ravel()), time_axis(result))
     ours |= {"start_index": starts, "stop_index": stops}
     for name in columns.keys() & ours.keys():
         raise ValueError(f"the coordinate {name!r} clashes with the table's own column; rename it")
     return pd.DataFrame(columns | ours)
 
 
-def _time_columns(ticks: pd.Index, starts: Ints, stops: Ints) -> dict[str, Ints | pd.Series]:
-    """The columns ``start``, ``stop`` and ``duration``, for segments with these positions."""
-    if ticks.dtype.kind in "iu":
-        ticks = ticks.astype(np.int64)
-    start, beyond = pd.Series(ticks[starts]), stops == len(ticks)
-    stop = pd.Series(ticks[stops - beyond])
-    if len(ticks) and isinstance(ticks[0], str):  # text cannot be subtracted or extrapolated
-        return {"start": start, "stop": stop.mask(beyond), "duration": stops - starts}
-    if len(ticks) > 1:
-        stop = stop.mask(beyond, ticks[-1] + (ticks[-1] - ticks[-2]))
-    return {"start": start, "stop": stop, "duration": (stop - start).infer_objects()}
+def _time_columns(each: list[Spans], axis: Axis) -> dict[str, np.ndarray | pd.Series]:
+    """The columns ``start``, ``stop`` and ``duration``."""
+    each = [one for one in each if len(one.edges)]
+    empty = [np.empty(0, np.int64 if axis.values is None else axis.values.dtype)]
+    start, stop = (
+        pd.Series(np.concatenate([one.edges[part] for one in each] or empty)).infer_objects()
+        for part in (slice(-1), slice(1, None))
+    )
+    if lengths := [one.lengths for one in each if one.lengths is not None]:
+        duration = pd.Series(np.concatenate(lengths))
+    else:
+        duration = (stop - start).infer_objects() if each or start.dtype.kind in "iufmM" else start
+    if axis.zone is not None:
+        start, stop = (utc.dt.tz_localize("UTC").dt.tz_convert(axis.zone) for utc in (start, stop))
+    return {"start": start, "stop": stop, "duration": duration}
 
 
 def trim(result: xr.Dataset) -> xr.Dataset:

@@ -1,14 +1,18 @@
 """Which coordinate gives the samples their times."""
 
+import json
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from xcpd._core.arguments import suggestion
-from xcpd._core.clock import Clock, Dial
+from xcpd._core.clock import Clock
+from xcpd._core.label_kinds import as_ticks
 from xcpd._core.sampling import Sampling
-from xcpd._core.ticks import seconds_per_unit
+from xcpd._core.ticks import is_missing, seconds_per_unit
 from xcpd._engine.timing import Timing
 from xcpd._labelled.axis import Axis
 from xcpd._parallel.types import Data
@@ -22,27 +26,28 @@ class Times(NamedTuple):
     timing: Timing
 
     @classmethod
-    def of(
-        cls,
-        obj: xr.Dataset | xr.DataArray,
-        dim: Hashable,
-        series_dims: tuple[Hashable, ...],
-        given: Hashable | None,
-    ) -> "Times":
-        """Choose the coordinate. If all series share it, check its order and measure its rate."""
-        name = time_coordinate(obj, dim, series_dims, given)
-        if name is None:
-            return cls(None, None, Timing(Clock(Sampling(obstacle=f"{dim!r} has no coordinate"))))
-        axis, dims = Axis.unmeasured(obj, name), obj.coords.variables[name].dims
-        assert axis.ticks is not None
-        ticks = axis.ticks
-        if len(dims) > 1:
-            ticks = xr.Variable(dims, ticks, fastpath=True).set_dims((*series_dims, dim)).data
-        advice = f"use .sortby({name!r})" if len(dims) == 1 else "sort this series' samples by it"
-        dial = Dial.of(
-            ticks, axis.attrs.get("units"), name=f"the coordinate {name!r}", sort_with=advice
-        )
-        return cls(name, ticks, Timing.of(ticks, dial, may_be_padded=name not in obj.indexes))
+    def of(cls, obj: xr.Dataset | xr.DataArray, axis: Axis) -> "Times":
+        """If all series share the coordinate, check its order and measure its rate."""
+        if axis.values is None:
+            return cls(None, None, Timing(Clock(sampling_without_times(axis))))
+        if axis.ticks is None:
+            return cls(axis.name, None, Timing(Clock(sampling_without_times(axis))))
+        timing = Timing.of(axis.ticks, axis.dial, may_be_padded=axis.name not in obj.xindexes)
+        return cls(axis.name, axis.ticks, timing)
+
+
+def sampling_without_times(axis: Axis) -> Sampling:
+    """It says why this axis cannot convert a duration."""
+    if axis.values is None:
+        return Sampling(obstacle=f"{axis.name!r} has no coordinate")
+    return replace(axis.dial.without_times(), unit_unknown=False)
+
+
+def recorded_times(result: xr.Dataset) -> Hashable:
+    """The name of the coordinate that gave a result its times, or else that of its dimension."""
+    settings = json.loads(result.attrs["xcpd_settings"])
+    recorded = settings.get("times") or settings["dim"]  # xcpd 0.1 did not record it
+    return next((name for name in result.coords if str(name) == recorded), settings["dim"])
 
 
 def time_coordinate(
@@ -50,8 +55,11 @@ def time_coordinate(
     dim: Hashable,
     series_dims: tuple[Hashable, ...],
     given: Hashable | None,
-) -> Hashable | None:
-    """The coordinate that was given; or that of `dim`; or else the only one of times along it."""
+) -> Hashable:
+    """The coordinate that was given; or that of `dim`; or else the only one of times along it.
+
+    Failing those it is `dim`, which then has no coordinate.
+    """
     along = {
         name: variable
         for name, variable in obj.coords.variables.items()
@@ -66,11 +74,18 @@ def time_coordinate(
         return given
     if dim in along:
         return dim
-    clocks = [name for name, variable in along.items() if _holds_times(variable)]
-    return clocks[0] if len(clocks) == 1 else None
+    clocks = [name for name, variable in along.items() if _holds_times(name, variable)]
+    return clocks[0] if len(clocks) == 1 else dim
 
 
-def _holds_times(variable: xr.Variable) -> bool:
+def _holds_times(name: Hashable, variable: xr.Variable) -> bool:
     if variable.dtype.kind in "iuf":
-        return seconds_per_unit(variable.data, variable.attrs.get("units")) is not None
-    return variable.dtype.kind in "mM" or hasattr(xr.DataArray(variable), "dt")
+        return seconds_per_unit(np.empty(0), variable.attrs.get("units")) is not None
+    if variable.dtype.kind in "mM":
+        return True
+    if variable.chunks is not None:  # it is not read, so only what is said of it can tell
+        said = (name, variable.attrs.get("standard_name"))
+        return "calendar" in variable.encoding or "time" in said
+    labels = np.ravel(variable.values)
+    first = as_ticks(labels[~is_missing(labels)][:1])
+    return first is not None and first.dtype.kind in "mM"

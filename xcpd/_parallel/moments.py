@@ -25,8 +25,9 @@ _EXTREMES = slice(FIELDS.index("min"), FIELDS.index("max") + 1)
 # large as the result for its series.
 _MERGED_AT_ONCE = 4
 
-Times = np.ndarray | range
-"""The time of each sample; a range where the samples are evenly spaced."""
+Times = Data | range
+"""The time of each sample: ``(time,)``, or ``(*series, time)`` with size 1 where series share it.
+It is a range where the samples' numbers will do."""
 
 
 def segment_moments(values: Data, segments: Data, times: Times, size: int) -> Data:
@@ -36,7 +37,7 @@ def segment_moments(values: Data, segments: Data, times: Times, size: int) -> Da
     """
     axis = segments.ndim
     if not isinstance(values, da.Array):
-        return _of_chunk(values, segments, times, np.arange(len(times)), size)
+        return _of_chunk(values, segments, times, np.arange(values.shape[axis]), size)
     axes = tuple(range(values.ndim))
     meta = np.empty((0,) * (values.ndim + 1))
     per_chunk = da.blockwise(
@@ -67,7 +68,7 @@ def fitted_values(values: Data, segments: Data, times: Times, moments: Data, *, 
     """
     function = functools.partial(_fit_chunk, line=line)
     if not isinstance(values, da.Array):
-        return function(values, segments, times, np.arange(len(times)), moments)
+        return function(values, segments, times, np.arange(values.shape[segments.ndim]), moments)
     axes = tuple(range(values.ndim))
     whole = (*axes[: segments.ndim], values.ndim, *axes[segments.ndim + 1 :], values.ndim + 1)
     return da.blockwise(
@@ -94,8 +95,19 @@ def _blockwise_operands(values: da.Array, segments: Data, times: Times) -> tuple
         else da.from_array(segments, series)
     )
     positions = da.arange(values.shape[axis], chunks=along)
-    lazy_times = positions if isinstance(times, range) else da.asarray(times).rechunk(along)
-    return values, axes, segments, axes[:axis], lazy_times, (axis,), positions, (axis,)
+    lazy_times = positions if isinstance(times, range) else da.asarray(times)
+    sizes = zip(series, lazy_times.shape[:-1], strict=False)
+    lazy_times = lazy_times.rechunk((*(own if n > 1 else -1 for own, n in sizes), *along))
+    time_axes = axes[axis + 1 - lazy_times.ndim : axis + 1]
+    return values, axes, segments, axes[:axis], lazy_times, time_axes, positions, (axis,)
+
+
+def _times_of(times: Times, series: tuple[int, ...], part: slice) -> Floats:
+    """Those of one series, in a part of a chunk."""
+    if not isinstance(times, range):
+        sizes = zip(series, times.shape[:-1], strict=False)
+        times = times[tuple(i if n > 1 else 0 for i, n in sizes)]
+    return np.asarray(times[part], np.float64)
 
 
 def _segments_in_chunk(
@@ -127,7 +139,7 @@ def _of_chunk(
             )
         y = values[series][part].astype(np.float64)
         present = ~np.isnan(y)
-        t = np.asarray(times[part], np.float64).reshape(-1, *[1] * (y.ndim - 1))
+        t = _times_of(times, series, part).reshape(-1, *[1] * (y.ndim - 1))
         count = present.sum(axis=0)
         mean, time = (np.where(present, x, 0).sum(axis=0) / np.maximum(count, 1) for x in (y, t))
         dy, dt = np.where(present, y - mean, 0), np.where(present, t - time, 0)
@@ -178,7 +190,7 @@ def _fit_chunk(
         )
         fit[series][part] = mean
         if line:
-            t = np.asarray(times[part], np.float64).reshape(-1, *[1] * np.ndim(mean))
+            t = _times_of(times, series, part).reshape(-1, *[1] * np.ndim(mean))
             fit[series][part] += (
                 (t - time) * covariance / np.where(time_scatter > 0, time_scatter, 1)
             )

@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import dask.array as da
 import numpy as np
@@ -13,6 +13,7 @@ from dask.task_spec import DataNode
 from dask.typing import Key
 from numpy.typing import DTypeLike, NDArray
 
+from xcpd._core.types import Bools
 from xcpd._engine.detections import Detections
 from xcpd._parallel.archive import bounds
 from xcpd._parallel.types import Data
@@ -81,37 +82,56 @@ def _compact(ticks: np.ndarray) -> np.ndarray | _Progression:
     return ticks
 
 
-def look_up(positions: Data, ticks: Any, fill: np.ndarray) -> Data:
-    """``ticks[positions]``, with `fill` for -1. The ticks are in a graph once, in chunks."""
+def look_up(
+    positions: Data,
+    ticks: Data,
+    pad: Callable[[np.ndarray, Bools], np.ndarray],
+    dtype: np.dtype,
+) -> Data:
+    """The ticks at some positions. The ticks are in a graph once, in chunks.
+
+    `ticks` are ``(samples,)``, or ``(*series, samples)`` with size 1 where series share them.
+    `positions` are ``(*series, ...)``. ``pad(labels, listed)`` lays out the labels that were found,
+    as an array of `dtype`; `listed` says which positions had one, as -1 has not.
+    """
     if not isinstance(positions, da.Array):
-        return _pick(positions, [_take(positions, np.asarray(ticks), (0, len(ticks)))], fill)
-    if not isinstance(ticks, da.Array):
-        parts = np.split(ticks, range(_TICKS_PER_CHUNK, len(ticks), _TICKS_PER_CHUNK))
-        ticks = _literals("ticks", list(map(_compact, parts)), tuple(map(len, parts)))
-    spans = _literals("span", list(itertools.pairwise(bounds(ticks.chunks[0]))), ticks.chunks[0])
-    axes, along = tuple(range(positions.ndim)), (positions.ndim,)
+        if not isinstance(ticks, da.Array) or ticks.ndim == 1:
+            whole = (0, ticks.shape[-1])
+            return _pick(positions, [_take(positions, np.asarray(ticks), whole)], pad, ticks.dtype)
+        positions = da.from_array(positions, -1)
+    lazy, axes, along = _in_chunks(ticks, positions), tuple(range(positions.ndim)), positions.ndim
+    # The positions are cut like the ticks, so that there is one task for each chunk of those.
+    own = {axis: sizes for axis, sizes in enumerate(lazy.chunks[:-1]) if lazy.shape[axis] > 1}
+    aligned = positions.rechunk(own) if own else positions
+    spans = _literals("span", list(itertools.pairwise(bounds(lazy.chunks[-1]))), lazy.chunks[-1])
     taken = da.blockwise(
         _take,
-        axes + along,
-        positions,
-        axes,
-        ticks,
-        along,
-        spans,
-        along,
+        (*axes, along),
+        *(aligned, axes),
+        *(lazy, (*axes[: lazy.ndim - 1], along)),
+        *(spans, (along,)),
         meta=np.empty((0,) * (len(axes) + 1), object),
         token="xcpd-take",
     )
-    return da.blockwise(
-        functools.partial(_pick, fill=fill),
+    picked = da.blockwise(
+        functools.partial(_pick, pad=pad, dtype=ticks.dtype),
         axes,
-        positions,
-        axes,
-        taken,
-        axes + along,
-        meta=np.empty((0,) * len(axes), fill.dtype),
+        *(aligned, axes),
+        *(taken, (*axes, along)),
+        meta=np.empty((0,) * len(axes), dtype),
         token="xcpd-pick",
     )
+    return picked.rechunk(positions.chunks)
+
+
+def _in_chunks(ticks: Data, positions: da.Array) -> da.Array:
+    if isinstance(ticks, da.Array):
+        return ticks
+    if ticks.ndim == 1:
+        parts = np.split(ticks, range(_TICKS_PER_CHUNK, len(ticks), _TICKS_PER_CHUNK))
+        return _literals("ticks", list(map(_compact, parts)), tuple(map(len, parts)))
+    series = zip(positions.chunks, ticks.shape[:-1], strict=False)
+    return da.from_array(ticks, (*(sizes if n > 1 else -1 for sizes, n in series), -1))
 
 
 class _Taken:
@@ -123,11 +143,23 @@ class _Taken:
 
 def _take(positions: np.ndarray, ticks: np.ndarray | _Progression, span: tuple[int, int]) -> _Taken:
     where = np.flatnonzero((positions >= span[0]) & (positions < span[1]))
-    return _Taken(where, ticks.take(positions.ravel()[where] - span[0]))
+    rows = positions.ravel()[where] - span[0]
+    if isinstance(ticks, _Progression) or ticks.ndim == 1:
+        return _Taken(where, ticks.take(rows))
+    axes = ticks.ndim - 1
+    series = np.unravel_index(where, positions.shape)[:axes]
+    return _Taken(
+        where, np.broadcast_to(ticks, (*positions.shape[:axes], span[1] - span[0]))[*series, rows]
+    )
 
 
-def _pick(positions: np.ndarray, parts: list[_Taken], fill: np.ndarray) -> np.ndarray:
-    picked = np.full(positions.size, fill, fill.dtype)
+def _pick(
+    positions: np.ndarray,
+    parts: list[_Taken],
+    pad: Callable[[np.ndarray, Bools], np.ndarray],
+    dtype: np.dtype,
+) -> np.ndarray:
+    picked, listed = np.empty(positions.size, dtype), np.zeros(positions.size, bool)
     for part in parts:
-        picked[part.where] = part.values
-    return picked.reshape(positions.shape)
+        picked[part.where], listed[part.where] = part.values, True
+    return pad(picked[listed], listed.reshape(positions.shape))

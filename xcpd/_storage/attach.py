@@ -1,9 +1,14 @@
 """``attach=True``: copying a stored result's labels into the group above, among the raw data."""
 
+import functools
 import warnings
+from collections.abc import Hashable
 
 import xarray as xr
 
+from xcpd._labelled.axis import Axis
+from xcpd._labelled.result import cut_dim, series_dims
+from xcpd._labelled.series_times import time_axis
 from xcpd._labelled.variables import LABELS_MARK
 from xcpd._storage import chores, consolidated
 from xcpd._storage.arrays import ATTACHED, COMPRESSION_LEVEL, LABELS, is_array_key, is_document
@@ -32,22 +37,38 @@ def check_attachable(result: xr.Dataset, group: ResultGroup, *, replace: bool) -
             raise FileExistsError(f"{parent} has its own {LABELS!r}, which is never overwritten")
         if not replace and (parent / LABELS).is_array():
             raise FileExistsError(f"{parent} already has labels; pass overwrite=True")
-    raw = xr.open_zarr(parent.store, group=parent.path, consolidated=False, drop_variables=LABELS)
+    open_raw = functools.partial(
+        xr.open_zarr, parent.store, group=parent.path, consolidated=False, drop_variables=LABELS
+    )
+    raw, clock = open_raw(), time_axis(result)
+    # Such a clock may have series dimensions, or be numbers that were left undecoded.
+    unindexed = clock.values is not None and clock.name not in result.indexes
     for dim, size in result[LABELS].sizes.items():
         if raw.sizes.get(dim) != size:
             raise ValueError(
                 f"the labels have {size} along {dim!r}, but {parent} has {raw.sizes.get(dim, 0)}; "
                 "attach only the result of the whole store"
             )
+        if unindexed and dim == clock.name and dim in raw.coords:
+            continue
         if (dim in raw.coords or dim in result.coords) and not (
             dim in raw.indexes
             and dim in result.indexes
             and raw.indexes[dim].equals(result.indexes[dim])
         ):
-            raise ValueError(
-                f"the coordinate {dim!r} differs from that in {parent}, in its values or their "
-                "order, so the labels would describe other data"
-            )
+            raise _describes_other_data(dim, parent)
+    if unindexed and clock.name in raw.variables:
+        dims = (*series_dims(result), cut_dim(result))
+        readings = (each.set_coords(clock.name) for each in (raw, open_raw(decode_cf=False)))
+        if all(Axis.of(each, clock.name, dims).contradicts(clock) for each in readings):
+            raise _describes_other_data(clock.name, parent)
+
+
+def _describes_other_data(coordinate: Hashable, parent: Node) -> ValueError:
+    return ValueError(
+        f"the coordinate {coordinate!r} differs from that in {parent}, in its values or their "
+        "order, so the labels would describe other data"
+    )
 
 
 def warn_if_left_behind(group: ResultGroup) -> None:

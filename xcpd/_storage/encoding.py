@@ -13,9 +13,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import DTypeLike, NDArray
 
+from xcpd._core.label_kinds import as_numpy, zone_of
 from xcpd._core.types import Json
-from xcpd._labelled.axis import localise
+from xcpd._labelled.axis import Axis, localise
+from xcpd._labelled.missing_date import MissingDate
 from xcpd._labelled.result import cut_dim, label_name
+from xcpd._labelled.times import recorded_times
 from xcpd._parallel.types import Data
 from xcpd._storage.node import checked_name
 
@@ -37,7 +40,7 @@ Encoded = tuple[Data, Json]
 
 def encode(result: xr.Dataset) -> tuple[dict[str, xr.Variable], Json]:
     """Return the variables to store, and the attributes of their group."""
-    dim = cut_dim(result)
+    sources = {label_name(name): name for name in (cut_dim(result), recorded_times(result))}
     stacked = {
         str(name): list(index.names)
         for name, index in result.indexes.items()
@@ -48,9 +51,9 @@ def encode(result: xr.Dataset) -> tuple[dict[str, xr.Variable], Json]:
     for name, variable in result.variables.items():
         for word in (name, *variable.dims):
             checked_name(word)
-        # The breakpoints' labels are picked from the coordinate that was segmented. If they are
-        # lazy objects, that coordinate tells their type without computing them.
-        like = result.variables.get(dim) if name == label_name(dim) else None
+        # The breakpoints' labels are picked from a coordinate. If they are lazy objects, that
+        # coordinate tells their type without computing them.
+        like = result.variables.get(sources[name]) if name in sources else None
         data, attrs = _encode_variable(str(name), variable, like)
         attrs = _json_attributes(f"the attributes of {name!r}", variable.attrs) | attrs
         if not pd.isna(fill := attrs.pop("_FillValue", None)):
@@ -67,20 +70,26 @@ def decode(stored: xr.Dataset) -> xr.Dataset:
     attrs = {key: value for key, value in stored.attrs.items() if key != "coordinates"}
     variables = {name: _decode_variable(variable) for name, variable in stored.variables.items()}
     coords, stacked = attrs.pop("xcpd_coordinates"), attrs.pop(_STACKED)
-    return xr.Dataset(variables, attrs=attrs).set_coords(coords).set_index(stacked)
+    result = xr.Dataset(variables, attrs=attrs).set_coords(coords).set_index(stacked)
+    # The clock of one series among several ends in padding, so it was no index when it was written.
+    dim = cut_dim(result)
+    indexed = dim in result.indexes and dim not in stacked
+    padded = indexed and Axis.of(result, dim, (dim,)).has_missing_labels()
+    return result.drop_indexes(dim) if padded else result
 
 
 def _encode_variable(name: str, variable: xr.Variable, like: xr.Variable | None) -> Encoded:
     """Encode one variable's values as numbers or text.
 
     If the variable holds objects, their type is read from `like` if that is given, and otherwise
-    from the values, which are computed for the purpose.
+    from the values, of which some are computed for the purpose.
     """
-    lazy = variable.chunks is not None
-    if (zone := getattr(variable.dtype, "tz", None)) is not None:
-        ticks, attrs = _encode_times(pd.DatetimeIndex(variable.data).tz_convert(None).to_numpy())
+    if (zone := zone_of(variable)) is not None:
+        ticks, attrs = _encode_times(as_numpy(pd.array(variable.data)))
         return ticks, attrs | {_ZONE: _zone_name(zone)}
-    data = variable.data if lazy else variable.to_numpy()
+    data = variable.data if variable.chunks is not None else variable.to_numpy()
+    if data.dtype.kind == "O" and not isinstance(variable.dtype, np.dtype):
+        data = as_numpy(pd.array(variable.data))
     kind = data.dtype.kind
     if kind in "biuf":
         return data, {}
@@ -88,12 +97,10 @@ def _encode_variable(name: str, variable: xr.Variable, like: xr.Variable | None)
         return _encode_times(data)
     if kind in "UST":
         return data.astype(_TEXT), {} if kind == "T" else {_DTYPE: data.dtype.str}
-    if like is None and not isinstance(data, np.ndarray):
+    first = _first_present(variable if like is None else like)
+    is_date = hasattr(first, "calendar") or isinstance(first, pd.Timestamp)
+    if like is None and not isinstance(data, np.ndarray) and not (is_date and data.ndim > 1):
         data = data.compute()
-    known = pd.Series(np.ravel(data if like is None else like.to_numpy()[:1]), dtype=object)
-    first = next(iter(known.dropna()), "")
-    if like is not None and getattr(like.dtype, "tz", None) is not None:
-        first = like.to_index()[0]
     if isinstance(first, pd.Timestamp) and first.tz is not None:
         data, attrs = _encode_times(
             _map_chunks(data, _to_naive_utc, f"M8[{first.unit}]", first.unit)
@@ -102,9 +109,11 @@ def _encode_variable(name: str, variable: xr.Variable, like: xr.Variable | None)
     if hasattr(first, "calendar"):
         # These are cftime dates. xarray fails to decode a missing one, so the units are hidden from
         # it wherever a date may be missing.
-        key = "units" if like is None and not pd.isna(data).any() else _HIDDEN_UNITS
+        complete = like is None and isinstance(data, np.ndarray) and not pd.isna(data).any()
+        key = "units" if complete else _HIDDEN_UNITS
         attrs = {key: _CFTIME_UNITS, "calendar": first.calendar, _DTYPE: "cftime"}
         return _map_chunks(data, _from_cftime, np.int64, first.calendar), attrs
+    known = np.ravel(data) if like is None else [first]
     if all(isinstance(item, str) for item in known):
         return data.astype(_TEXT), {_DTYPE: "object"}
     odd = next(item for item in known if not isinstance(item, str))
@@ -112,6 +121,16 @@ def _encode_variable(name: str, variable: xr.Variable, like: xr.Variable | None)
         f"{name!r} holds objects such as {odd!r}, which zarr cannot store; "
         "convert it with .astype(str), or drop it"
     )
+
+
+def _first_present(variable: xr.Variable) -> object:
+    """Its first object that is not missing, or else "". Lazy chunks are read until there is one."""
+    blocks = [variable.data] if variable.chunks is None else variable.data.blocks.ravel()
+    for block in blocks:
+        objects = np.ravel(np.asarray(block, object))
+        if (present := ~pd.isna(objects)).any():
+            return objects[present.argmax()]
+    return ""
 
 
 def _encode_times(data: Data) -> Encoded:
@@ -163,7 +182,7 @@ def _to_naive_utc(stamps: np.ndarray, unit: Literal["s", "ms", "us", "ns"]) -> n
     )
 
 
-def _zone_name(zone: datetime.tzinfo) -> str:
+def _zone_name(zone: datetime.tzinfo | str) -> str:
     """The name of a time zone, after checking that pandas can restore the zone from it."""
     try:
         pd.Timestamp(0, tz=str(zone))
@@ -186,7 +205,8 @@ def _from_cftime(dates: np.ndarray, calendar: str) -> NDArray[np.int64]:
 def _to_cftime(numbers: NDArray[np.int64], calendar: str) -> np.ndarray:
     import cftime
 
-    dates, present = np.full(numbers.shape, np.nan, object), numbers != _NAT
+    dates, present = np.empty(numbers.shape, object), numbers != _NAT
+    dates.fill(MissingDate(cftime.num2date(0, _CFTIME_UNITS, calendar)))
     if np.any(present):
         dates[present] = cftime.num2date(numbers[present], _CFTIME_UNITS, calendar)
     return dates

@@ -1,14 +1,19 @@
 """Opening a stored result."""
 
+import math
+
 import xarray as xr
 
 from xcpd._core.types import Json
 from xcpd._labelled.result import FORMAT_VERSION
+from xcpd._storage.arrays import LABELS
 from xcpd._storage.encoding import decode
 from xcpd._storage.group import COMPLETE, RECORD, ResultGroup, record_in
 from xcpd._storage.node import Node, attributes_in
 from xcpd._storage.stores import is_icechunk, open_store
 from xcpd._storage.verified import VerifiedStore
+
+_MOST_CHUNK_GROWTH = 4  # a small round factor by which common chunks may outnumber the stored ones
 
 
 def open_segmentation(
@@ -79,4 +84,23 @@ def _open_group(node: Node) -> xr.Dataset:
     store = VerifiedStore(node, documents)
     stored = xr.open_zarr(store, zarr_format=store.zarr_format, consolidated=False, decode_cf=False)
     del stored.attrs[RECORD]
-    return decode(stored[record["arrays"]].unify_chunks())
+    return decode(_with_common_chunks(stored[record["arrays"]]))
+
+
+def _with_common_chunks(stored: xr.Dataset) -> xr.Dataset:
+    """Cut all variables alike, except a coordinate whose chunks run across those of the labels.
+
+    A clock that is chunked in time, beside labels that are chunked by series, would otherwise give
+    both the product of their numbers of chunks.
+    """
+    labels = stored.variables.get(LABELS)
+    crossing = []
+    for name, variable in stored.variables.items():
+        if labels is not None and labels.chunks and variable.chunks and variable.ndim > 1:
+            counts = [{d: len(c) for d, c in v.chunksizes.items()} for v in (labels, variable)]
+            common = math.prod(max(n, counts[1].get(d, 1)) for d, n in counts[0].items())
+            if common > _MOST_CHUNK_GROWTH * (labels.data.npartitions + variable.data.npartitions):
+                crossing.append(name)
+    unified = stored.drop_vars(crossing).unify_chunks()
+    variables = {name: unified.variables.get(name, v) for name, v in stored.variables.items()}
+    return xr.Dataset(variables, attrs=stored.attrs)

@@ -6,6 +6,7 @@ caller check. So the return types are left open.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,7 +16,8 @@ from numpy.typing import ArrayLike
 from xcpd._core.arguments import Span
 from xcpd._core.types import Floats, Ints
 from xcpd._engine.pipeline import Detection
-from xcpd.metrics._pairs import Length, Pair, in_samples, score
+from xcpd.metrics._margin import Margin
+from xcpd.metrics._pairs import Length, Pair, Score, score, timed_side
 
 Breakpoints: TypeAlias = ArrayLike | Detection | xr.Dataset | xr.DataArray
 
@@ -35,7 +37,8 @@ def hausdorff(truth: Breakpoints, found: Breakpoints, n_samples: Length = None) 
     """The greatest distance, in samples, from a breakpoint to the nearest on the other side.
 
     It is 0 if neither side has a breakpoint. If only one side has any, it is the series' length, or
-    infinite if that is not known.
+    infinite if that is not known. Samples that a result's clock shows to be lost count too, whether
+    their rows are NaN or absent.
 
     Examples
     --------
@@ -45,17 +48,18 @@ def hausdorff(truth: Breakpoints, found: Breakpoints, n_samples: Length = None) 
 
     def distance(pair: Pair) -> float:
         if len(pair.truth) and len(pair.found):
+            true, detected = pair.slots(pair.truth), pair.slots(pair.found)
             return float(
-                max(
-                    _directed_hausdorff(pair.truth, pair.found),
-                    _directed_hausdorff(pair.found, pair.truth),
-                )
+                max(_directed_hausdorff(true, detected), _directed_hausdorff(detected, true))
             )
         if len(pair.truth) or len(pair.found):
-            return math.inf if pair.stop is None else float(pair.stop - pair.start)
+            if pair.stop is None:
+                return math.inf
+            first, last = pair.slots(np.array([pair.start, pair.stop - 1]))
+            return float(last + 1 - first)
         return 0.0
 
-    return score(distance, truth, found, n_samples)
+    return score(distance, truth, found, n_samples, clock_of=timed_side(truth, found))
 
 
 def rand_index(truth: Breakpoints, found: Breakpoints, n_samples: Length = None) -> Any:
@@ -115,15 +119,17 @@ def precision_recall(truth: Breakpoints, found: Breakpoints, margin: Span = 10) 
     most once. If one side has no breakpoints, its fraction is 1 if the other side has none either,
     and 0 otherwise.
 
+    A margin is a number of samples, in which lost samples count whether their rows are NaN or
+    absent. If either side is a result it may be a duration, on each series' own clock.
+
     Examples
     --------
     >>> xcpd.metrics.precision_recall([100, 200], [98, 103, 150, 201], margin=5)
     (0.5, 1.0)
     """
-    reach = in_samples(margin, truth, found)
     return (
-        score(lambda pair: _matched_fraction(pair, reach, len(pair.found)), truth, found),
-        score(lambda pair: _matched_fraction(pair, reach, len(pair.truth)), truth, found),
+        _score_matches(lambda pair: len(pair.found), truth, found, margin),
+        _score_matches(lambda pair: len(pair.truth), truth, found, margin),
     )
 
 
@@ -135,9 +141,19 @@ def f1_score(truth: Breakpoints, found: Breakpoints, margin: Span = 10) -> Any:
     >>> xcpd.metrics.f1_score([100, 200], [98, 150, 201], margin=5)
     0.8
     """
-    reach = in_samples(margin, truth, found)
+    return _score_matches(
+        lambda pair: (len(pair.truth) + len(pair.found)) / 2, truth, found, margin
+    )
+
+
+def _score_matches(
+    total: Callable[[Pair], float], truth: Breakpoints, found: Breakpoints, margin: Span
+) -> Score:
+    """The number of matches in each series, divided by its `total`."""
+    clock_of = timed_side(truth, found)
+    reach = Margin.of(margin, clock_of)
     return score(
-        lambda p: _matched_fraction(p, reach, (len(p.truth) + len(p.found)) / 2), truth, found
+        lambda pair: _matched_fraction(pair, reach, total(pair)), truth, found, clock_of=clock_of
     )
 
 
@@ -153,7 +169,7 @@ def _pairs_within_segments(edges: Ints) -> int:
     return sum(length * (length - 1) // 2 for length in np.diff(edges).tolist())
 
 
-def _matched_fraction(pair: Pair, margin: float, total: float) -> float:
+def _matched_fraction(pair: Pair, margin: Margin, total: float) -> float:
     """The greatest number of one-to-one matches within `margin`, divided by `total`.
 
     Each true breakpoint, in order, takes the earliest found one that is in reach and still free.
@@ -161,10 +177,10 @@ def _matched_fraction(pair: Pair, margin: float, total: float) -> float:
     """
     if not total:
         return float(len(pair.truth) == len(pair.found))
-    found, matches, i = pair.found.tolist(), 0, 0
-    for true in pair.truth.tolist():
-        while i < len(found) and found[i] <= true - margin:
-            i += 1
-        if i < len(found) and found[i] < true + margin:
-            matches, i = matches + 1, i + 1
+    near, found, matches, j = margin.test_for(pair), pair.found.tolist(), 0, 0
+    for i, true in enumerate(pair.truth.tolist()):
+        while j < len(found) and found[j] < true and not near(i, j):
+            j += 1
+        if j < len(found) and near(i, j):
+            matches, j = matches + 1, j + 1
     return matches / total
