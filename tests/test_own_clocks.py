@@ -130,6 +130,16 @@ def test_a_clock_across_the_blocks_is_neither_held_nor_multiplied(tmp_path):
     assert sum(len(labels.dask.layers[name]) for name in late) <= 3 * size
 
 
+def test_a_stored_clock_does_not_split_the_labels(tmp_path):
+    size = 10
+    clock = da.from_array(np.tile(np.arange(size), (size, 1)), (size, 1))
+    values = da.zeros((size, size), chunks=(1, size))
+    signal = xr.DataArray(values, {"time": (("trial", "time"), clock)}, ("trial", "time"))
+    xcpd.from_breakpoints([[3]] * size, signal).cpd.to_zarr(tmp_path)
+    stored = xcpd.open_segmentation(tmp_path)
+    assert stored.segment.data.npartitions == stored.time.data.npartitions == size
+
+
 def _upstream(graph, name):
     direct = graph.dependencies[name]
     return direct.union(*(_upstream(graph, each) for each in direct))

@@ -60,7 +60,8 @@ def as_numpy(labels: Labels) -> np.ndarray:
     if zone_of(labels) is not None:
         return pd.Series(labels).dt.tz_convert(None).to_numpy()
     present = ~np.asarray(labels.isna())
-    if dtype.kind not in "biufmM" or (dtype.kind == "b" and not present.all()):
+    has_no_equivalent = dtype.kind not in "biufmM" or labels.dtype.type is datetime.date
+    if has_no_equivalent or (dtype.kind == "b" and not present.all()):
         return np.asarray(labels, object)
     return _spread(labels[present].to_numpy(dtype), present)
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from xcpd._core import arguments
 from xcpd._core.label_kinds import MISSING_INTEGER, Labels, as_ticks
 from xcpd._core.types import Bools, Floats
 
@@ -20,7 +21,7 @@ else:
 
 LABELS_PER_SLICE = 1 << 20
 """A long axis is read in slices, to bound the memory. This round number makes 8 MB of labels."""
-MONTH_SECONDS = 365.2425 * 86400 / 12
+MONTH_SECONDS = arguments.seconds("a month", "1M")
 """The mean month of the Gregorian calendar."""
 _SECOND = np.timedelta64(1, "s")
 _NANOSECONDS_PER_SECOND = 10**9
@@ -108,10 +109,11 @@ def in_two_parts(ticks: Ticks) -> tuple[Ticks, Ticks]:
         ticks = _measurable(ticks)
         return _whole_part(ticks), _rest(ticks)
     meta = np.empty((0,) * ticks.ndim)
+    lazy = ticks
     if ticks.dtype.kind not in "iufmM":
         # The chunks differ in their dtype, which is harmless since only the next step sees them.
-        ticks = ticks.map_blocks(_measurable, meta=meta)
-    return ticks.map_blocks(_whole_part, meta=meta), ticks.map_blocks(_rest, meta=meta)
+        lazy = ticks.map_blocks(_measurable, meta=meta)
+    return lazy.map_blocks(_whole_part, meta=meta), lazy.map_blocks(_rest, meta=meta)
 
 
 def from_two_parts(whole: Floats, rest: Floats, dtype: np.dtype) -> np.ndarray:

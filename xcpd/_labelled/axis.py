@@ -5,7 +5,7 @@ import functools
 import sys
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import dask.array as da
 import numpy as np
@@ -21,11 +21,12 @@ from xcpd._labelled.variables import unpacked
 from xcpd._parallel import outputs
 from xcpd._parallel.types import Data
 
-Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
+_Signal = TypeVar("_Signal", bound=xr.Dataset | xr.DataArray)
 
 _LARGEST_EXACT_INTEGER = 2**53  # float64 has 53 significant bits
 _NANOSECOND = 1e-9
 _FILL_ATTRIBUTES = ("_FillValue", "missing_value")
+_PACKING = ("scale_factor", "add_offset", "_Unsigned")
 
 
 @dataclass(frozen=True)
@@ -170,11 +171,14 @@ class Padding:
 
 
 def _decoded(variable: xr.Variable) -> Data:
-    """The values, with any packing undone and fill values turned into missing labels."""
-    fills = [variable.attrs[key] for key in _FILL_ATTRIBUTES if key in variable.attrs]
-    packed = variable.attrs.keys() & {"scale_factor", "add_offset", "_Unsigned"}
-    if variable.dtype.kind == "f" or (variable.dtype.kind in "iu" and packed):
-        variable, fills = unpacked(variable), []
+    """The values, with any packing undone and fill values turned into missing labels.
+
+    A valid range is ignored, since that of a clock is often copied from the first of many files.
+    """
+    coding = {k: v for k, v in variable.attrs.items() if k in (*_FILL_ATTRIBUTES, *_PACKING)}
+    fills = [coding[key] for key in _FILL_ATTRIBUTES if key in coding]
+    if coding and (variable.dtype.kind == "f" or coding.keys() & _PACKING):
+        variable, fills = unpacked(xr.Variable(variable.dims, variable.data, coding)), []
     values = variable.data if variable.chunks is not None else np.asarray(variable.values)
     if fills and variable.dtype.kind in "iu":
         # They stay integers, since nanoseconds since 1970 do not fit in a float.
@@ -193,7 +197,7 @@ def localise(utc: Data, zone: datetime.tzinfo | str) -> Data:
     return stamps.to_numpy(object).reshape(utc.shape)
 
 
-def with_plain_coordinates(obj: Labelled) -> Labelled:
+def with_plain_coordinates(obj: _Signal) -> _Signal:
     """Replace coordinates that pint has quantified with numbers and an attribute ``units``."""
     if "pint" not in sys.modules or not isinstance(obj, xr.Dataset | xr.DataArray):
         return obj
@@ -202,4 +206,4 @@ def with_plain_coordinates(obj: Labelled) -> Labelled:
         for name, variable in obj.coords.variables.items()
         if isinstance(data := variable.data, sys.modules["pint"].Quantity)
     }
-    return obj.drop_vars(list(plain)).assign_coords(plain) if plain else obj
+    return cast(_Signal, obj.drop_vars(list(plain)).assign_coords(plain)) if plain else obj

@@ -2,14 +2,17 @@
 
 import json
 from collections.abc import Hashable, Mapping
+from typing import TypeVar
 
 import xarray as xr
 
 from xcpd._core.arguments import suggestion
 from xcpd._core.types import Json
-from xcpd._labelled.axis import Axis, Labelled, with_plain_coordinates
+from xcpd._labelled.axis import Axis, with_plain_coordinates
 from xcpd._labelled.result import cut_dim, series_dims
 from xcpd._labelled.series_times import time_axis
+
+Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
 
 def settings_of(result: xr.Dataset) -> Json:

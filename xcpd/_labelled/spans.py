@@ -2,6 +2,7 @@
 
 import datetime
 import functools
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import dask.array as da
@@ -22,6 +23,7 @@ _STEPS_CONSULTED = 100  # a round number: the end of a series is extrapolated fr
 # differ by no more than this round share. It covers the hour that summer time takes from a day.
 _STEP_TOLERANCE = 0.05
 _NOMINAL_DIGITS = 6  # more would only be the rounding of the average
+_LEAST_STEP_IN_MICROSECONDS = 1e-3  # seconds; a shorter step is rounded to nanoseconds instead
 _DAY_SECONDS = 86400
 _DAY = datetime.timedelta(days=1)
 _SHORTEST_MONTH_DAYS = 28
@@ -57,24 +59,23 @@ def spans(result: xr.Dataset, *, as_ticks: bool = False) -> xr.DataArray:
 
 
 def _spans_of_block(found: np.ndarray, times: np.ndarray, *, as_ticks: bool) -> np.ndarray:
-    each, times = np.empty(found.shape, object), np.broadcast_to(times, found.shape)
     # Series that share a clock often end together, and need its end only once.
     measured, end = functools.cache(_measured), functools.cache(_end)
-    for series in np.ndindex(*found.shape):
-        own, edges = times[series], found[series].edges
-        if not len(edges):
-            each[series] = Spans(found[series], own.labels[:0], None)
-        elif not as_ticks and _can_subtract(own):
-            each[series] = Spans(found[series], _at_edges(own, edges, end(own, edges[-1])), None)
-        else:
-            plain = measured(own)
-            ticks = _at_edges(plain, edges, end(plain, edges[-1]))
-            each[series] = (
-                Spans(found[series], ticks, None)
-                if as_ticks
-                else Spans(found[series], _at_edges(own, edges, None), np.diff(ticks))
-            )
-    return each
+
+    def of_series(one: Limits, own: SeriesTimes) -> Spans:
+        if not len(one.edges):
+            return Spans(one, own.labels[:0], None)
+        if not as_ticks and _can_subtract(own):
+            return Spans(one, _at_edges(own, one.edges, end(own, one.edges[-1])), None)
+        ticks = _at_edges(measured(own), one.edges, end(measured(own), one.edges[-1]))
+        if as_ticks:
+            return Spans(one, ticks, None)
+        return Spans(one, _at_edges(own, one.edges, None), np.diff(ticks))
+
+    each, pairs = np.empty(found.size, object), np.broadcast(found, times)
+    for number, pair in enumerate(pairs):
+        each[number] = of_series(*pair)
+    return each.reshape(found.shape)
 
 
 def _can_subtract(times: SeriesTimes) -> bool:
@@ -100,12 +101,9 @@ def _at_edges(times: SeriesTimes, edges: Ints, end: Label | None) -> np.ndarray:
         return np.append(labels.astype(object), [np.nan] * (len(edges) - len(labels)))
     if labels.dtype.kind in "iu":
         labels = labels.astype(np.int64)
-    ends = np.full(
-        len(edges) - len(labels[: len(edges) - 1]),
-        end,
-        labels.dtype if labels.dtype.kind == "O" else None,
-    )
-    return np.concatenate([labels[: len(edges) - 1], ends])
+    starts = labels[: len(edges) - 1]
+    ends = np.full(len(edges) - len(starts), end, object if labels.dtype == object else None)
+    return np.concatenate([starts, ends])
 
 
 def _end(times: SeriesTimes, stop: int) -> Label:
@@ -126,8 +124,8 @@ def _end(times: SeriesTimes, stop: int) -> Label:
     # Days and months are those of the wall clock, whose hours are not all as long in UTC.
     dates = pd.DatetimeIndex(labels[recent], tz="UTC").tz_convert(times.zone)
     wall = _following(dates.tz_localize(None).to_numpy(), recent, times)
-    local = pd.Timestamp(wall).tz_localize(times.zone, ambiguous=True, nonexistent="shift_forward")
-    return local.tz_convert(None).to_numpy()
+    local = pd.DatetimeIndex([wall]).tz_localize(times.zone, np.array([True]), "shift_forward")
+    return local.tz_convert(None).to_numpy()[0]
 
 
 def _following(labels: np.ndarray, positions: Ints, times: SeriesTimes) -> Label:
@@ -142,21 +140,24 @@ def _following(labels: np.ndarray, positions: Ints, times: SeriesTimes) -> Label
     typical = int(np.argsort(steps, kind="stable")[len(steps) // 2]) if len(steps) else None
     if typical is not None and abs(steps[typical] - step) <= _STEP_TOLERANCE * abs(step):
         return labels[-1] + (labels[typical + 1] - labels[typical])
-    step = float(f"{step:.{_NOMINAL_DIGITS}g}")
-    if kind in "mM":
-        finer = pd.Timedelta(step, "s").to_numpy()
-        own = finer.astype(f"m8[{np.datetime_data(labels.dtype)[0]}]")
-        return labels[-1] + (
-            own if own == finer else finer.astype("m8[us]") if abs(step) > 1 else finer
-        )
+    return labels[-1] + _as_difference(float(f"{step:.{_NOMINAL_DIGITS}g}"), labels, times.ticks)
+
+
+def _as_difference(step: float, labels: np.ndarray, ticks: np.ndarray) -> Label:
+    """A step in the unit of the ticks, as something that can be added to the labels."""
     last = labels[-1]
+    if labels.dtype.kind in "mM":
+        unit, per_second = ("us", 1e6) if abs(step) >= _LEAST_STEP_IN_MICROSECONDS else ("ns", 1e9)
+        fine = np.array(round(step * per_second), f"m8[{unit}]")
+        own = fine.astype(f"m8[{np.datetime_data(labels.dtype)[0]}]")
+        return own if own == fine else fine
     if isinstance(last, pd.Period):
-        return last + round(step / ((last + 1).start_time - last.start_time).total_seconds())
-    if times.ticks.dtype.kind in "mM":
-        return last + datetime.timedelta(seconds=step)
-    return last + (
-        int(step) if step.is_integer() else type(last)(str(step)) if kind == "O" else step
-    )
+        return round(step / ((last + 1).start_time - last.start_time).total_seconds())
+    if ticks.dtype.kind in "mM":
+        return datetime.timedelta(seconds=step)
+    if isinstance(last, Decimal):
+        return Decimal(str(step))
+    return round(step) if ticks.dtype.kind in "iu" and abs(step) >= 1 else step
 
 
 def _following_month(labels: np.ndarray, step: float) -> Label | None:

@@ -14,6 +14,7 @@ from xcpd._labelled.limits import limits
 from xcpd._labelled.matching import Labelled, matched, settings_of
 from xcpd._labelled.result import BREAKPOINT, cut_dim, series_dims
 from xcpd._labelled.series_times import time_axis
+from xcpd._labelled.times import Times
 from xcpd._labelled.variables import choose_variables, unpacked
 from xcpd._parallel.moments import fitted_values, segment_moments
 from xcpd._parallel.types import Data
@@ -147,7 +148,8 @@ def _sample_times(result: xr.Dataset, obj: Labelled) -> Data | range:
     axis, dim = time_axis(result), cut_dim(result)
     if axis.values is None:  # it may have been dropped from the result
         axis = Axis.of(obj, settings_of(result).get("times") or dim, (*series_dims(result), dim))
-    if axis.ticks is None:
+    timing = Times.of(result, axis).timing
+    if axis.ticks is None or (timing.own is None and not timing.clock.sampling.irregular):
         return range(obj.sizes[dim])
     whole, rest = in_two_parts(axis.ticks)
     origin = np.where(np.isnan(whole), np.inf, whole).min(axis=-1, keepdims=True)

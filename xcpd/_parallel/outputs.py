@@ -94,17 +94,18 @@ def look_up(
     `positions` are ``(*series, ...)``. ``pad(labels, listed)`` lays out the labels that were found,
     as an array of `dtype`; `listed` says which positions had one, as -1 has not.
     """
-    if not isinstance(positions, da.Array):
-        if not isinstance(ticks, da.Array) or ticks.ndim == 1:
-            whole = (0, ticks.shape[-1])
-            return _pick(positions, [_take(positions, np.asarray(ticks), whole)], pad, ticks.dtype)
-        positions = da.from_array(positions, -1)
-    lazy, axes, along = _in_chunks(ticks, positions), tuple(range(positions.ndim)), positions.ndim
+    if not isinstance(positions, da.Array) and (isinstance(ticks, np.ndarray) or ticks.ndim == 1):
+        taken = _take(positions, np.asarray(ticks), (0, ticks.shape[-1]))
+        return _pick(positions, [taken], pad, ticks.dtype)
+    wanted: da.Array = (
+        positions if isinstance(positions, da.Array) else da.from_array(positions, -1)
+    )
+    lazy, axes, along = _in_chunks(ticks, wanted), tuple(range(wanted.ndim)), wanted.ndim
     # The positions are cut like the ticks, so that there is one task for each chunk of those.
     own = {axis: sizes for axis, sizes in enumerate(lazy.chunks[:-1]) if lazy.shape[axis] > 1}
-    aligned = positions.rechunk(own) if own else positions
+    aligned = wanted.rechunk(own) if own else wanted
     spans = _literals("span", list(itertools.pairwise(bounds(lazy.chunks[-1]))), lazy.chunks[-1])
-    taken = da.blockwise(
+    parts = da.blockwise(
         _take,
         (*axes, along),
         *(aligned, axes),
@@ -117,11 +118,11 @@ def look_up(
         functools.partial(_pick, pad=pad, dtype=ticks.dtype),
         axes,
         *(aligned, axes),
-        *(taken, (*axes, along)),
+        *(parts, (*axes, along)),
         meta=np.empty((0,) * len(axes), dtype),
         token="xcpd-pick",
     )
-    return picked.rechunk(positions.chunks)
+    return picked.rechunk(wanted.chunks)
 
 
 def _in_chunks(ticks: Data, positions: da.Array) -> da.Array:
