@@ -30,7 +30,7 @@ class Sampling:
     interval: float | None = None
     """The nominal seconds from one sample to the next, which jitter, bursts and lost samples do not
     change. It is None if the input has no time axis, or if that keeps to no rate."""
-    obstacle: str = "a plain array has no time axis (see times=)"
+    obstacle: str = "the input has no time axis (detect takes one as times=)"
     """Why `interval` is None, as a clause for an error message."""
     typical: float | None = None
     """The median interval of an axis that keeps to no rate, in seconds. It is good enough to choose

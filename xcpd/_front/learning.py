@@ -97,7 +97,10 @@ def _examples(obj: Any, truth: Any, dim: Hashable, options: Options) -> list[Exa
         if isinstance(obj, np.ndarray) and obj.ndim < 3 and all(np.ndim(b) == 0 for b in truth):
             obj, truth = [obj], [truth]
         if len(obj) != len(truth):
-            raise ValueError(f"there are {len(obj)} series, but {len(truth)} lists of breakpoints")
+            raise ValueError(
+                f"there are {len(obj)} series, but {len(truth)} lists of breakpoints; for one "
+                "series, give [series] and [breakpoints]"
+            )
         signals = [labelled(series, dim) for series in obj]
         parts = [with_truth(s, b, ()) for s, b in zip(signals, truth, strict=True)]
     examples, settings = [], []
