@@ -31,7 +31,7 @@ def test_the_signatures_have_the_declared_defaults():
 
 
 @pytest.mark.parametrize(
-    ("function", "callee"), [(xcpd.segment, "_request"), (xcpd.detect, "detect_array")]
+    ("function", "callee"), [(xcpd.segment, "_request"), (xcpd.detect, "_samples")]
 )
 def test_every_argument_is_passed_on(monkeypatch, function, callee):
     class Passed(Exception):

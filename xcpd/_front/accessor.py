@@ -1,10 +1,22 @@
-"""``.cpd`` on DataArrays and Datasets. Each method is a function of the layers below."""
+"""``.cpd`` on xarray's objects. Each method is a function of the layers below."""
 
 import importlib
 import types
-from typing import Any
+from typing import Any, NoReturn
 
 import xarray as xr
+
+from xcpd._engine.containers import OneSeries, as_series
+
+XarrayObject = xr.DataArray | xr.Dataset | xr.DataTree | xr.Variable
+
+
+@as_series.register
+def _read_xarray(array: XarrayObject) -> OneSeries:
+    """The engine lies below the layer that knows xarray, so it is told here how to read that."""
+    from xcpd._labelled.one_series import labelled_series  # it imports Dask
+
+    return labelled_series(array)
 
 
 class _Method:
@@ -19,7 +31,9 @@ class _Method:
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
-    def __get__(self, accessor: "SignalAccessor | None", owner: type | None = None) -> Any:
+    def __get__(
+        self, accessor: "SignalAccessor | TreeAccessor | None", owner: type | None = None
+    ) -> Any:
         function = getattr(importlib.import_module(f"xcpd.{self._module}"), self._name)
         if accessor is None:
             return function
@@ -54,3 +68,19 @@ class DatasetAccessor(SignalAccessor):
     plot = _Method("_front.plots")
     plot_timeline = _Method("_front.plots")
     plot_path = _Method("_front.plots")
+
+
+@xr.register_datatree_accessor("cpd")
+class TreeAccessor:
+    """Change point detection node by node, and what can be done with a tree of results."""
+
+    def __init__(self, obj: xr.DataTree) -> None:
+        self._obj = obj
+
+    segment = _Method("_front.api")
+    to_zarr = _Method("_front.trees")
+    to_dataframe = _Method("_front.trees")
+
+    def __getattr__(self, name: str) -> NoReturn:
+        advice = f"; use tree[path].to_dataset().cpd.{name}" if name in dir(DatasetAccessor) else ""
+        raise AttributeError(f"the .cpd of a DataTree has no {name!r}{advice}")

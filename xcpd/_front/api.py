@@ -2,15 +2,16 @@
 
 import os
 from collections.abc import Callable, Hashable
-from typing import TYPE_CHECKING, Literal, Unpack
+from typing import TYPE_CHECKING, Literal, Unpack, overload
 
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from xcpd._core.arguments import Span
-from xcpd._engine.detect import detect_array
+from xcpd._engine.detect import Samples, detect_samples
 from xcpd._engine.options import Keywords, Missing, Names, Options, Scale
 from xcpd._engine.outputs import Detection
+from xcpd._front.accessor import XarrayObject
 from xcpd.costs import Cost
 from xcpd.features import Feature
 from xcpd.penalties import Penalty
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 
 def detect(
-    array: ArrayLike,
+    array: ArrayLike | xr.Dataset,
     *,
     cost: str | Cost | Callable[..., float] = "l2",
     search: str | Search = "auto",
@@ -35,8 +36,8 @@ def detect(
     features: str | Feature | None = None,
     missing: Missing = "omit",
     max_gap: Span | None = None,
-    weights: ArrayLike | None = None,
-    times: ArrayLike | None = None,
+    weights: str | ArrayLike | None = None,
+    times: str | ArrayLike | None = None,
     evidence: bool | float = False,
     time_limit: Span | None = "30min",
 ) -> Detection:
@@ -44,9 +45,10 @@ def detect(
 
     Parameters
     ----------
-    array : array_like
+    array : array_like, table, DataArray or Dataset
         ``(samples,)`` or ``(samples, channels)``, of any real dtype. NaN and masked values are
-        missing. It is never changed. The columns of a pandas DataFrame name the channels.
+        missing. It is never changed. Labels, fill values, packing and a valid range mean what they
+        do to `segment`, and the columns of a table name the channels.
     cost : str or xcpd.costs.Cost, default "l2"
         What stays the same within a segment.
     search : str or xcpd.searches.Search, default "auto"
@@ -72,11 +74,12 @@ def detect(
     max_gap : int or duration, optional
         A longer stretch with no data always ends a segment, whether its rows are NaN or absent.
         Such a breakpoint has a gain of NaN, and counts towards `n_breakpoints`.
-    weights : array_like, optional
-        One for each sample, which multiplies its loss. A sample of weight 0 counts as missing.
-    times : array_like, optional
-        One for each sample: for the cost ``"trend"``, and for durations. By default a pandas
-        object's index, if that holds times.
+    weights : str or array_like, optional
+        One for each sample, which multiplies its loss; or the name of a column, a variable or a
+        coordinate that holds them. A sample of weight 0 counts as missing.
+    times : str or array_like, optional
+        One for each sample, or a name as for `weights`: for the cost ``"trend"``, for durations and
+        for gaps. By default the time coordinate, a table's index, or its only column of times.
     evidence : bool or float, default False
         Also give each channel's share of each gain, and an interval for each position: at 95%
         confidence, or at the level given.
@@ -111,14 +114,23 @@ def detect(
         missing=missing,
         max_gap=max_gap,
         weights=weights,
+        times=times,  # type: ignore[arg-type]  # Only here may it be an array.
         evidence=evidence,
         time_limit=time_limit,
     )
-    return detect_array(array, times, options)
+    return detect_samples(_samples(array, options), options)
 
 
+@overload
 def segment(
-    obj: xr.Dataset | xr.DataArray,
+    obj: xr.Dataset | xr.DataArray, dim: Hashable = "time", **options: Unpack[Keywords]
+) -> xr.Dataset: ...
+@overload
+def segment(
+    obj: xr.DataTree, dim: Hashable = "time", **options: Unpack[Keywords]
+) -> xr.DataTree: ...
+def segment(
+    obj: xr.Dataset | xr.DataArray | xr.DataTree,
     dim: Hashable = "time",
     *,
     channel_dims: Names = None,
@@ -142,12 +154,12 @@ def segment(
     memory: int | str | None = None,
     staging: bool | str | os.PathLike[str] = True,
     time_limit: Span | None = "30min",
-) -> xr.Dataset:
-    """Segment every series of a Dataset or a DataArray.
+) -> xr.Dataset | xr.DataTree:
+    """Segment every series of a Dataset or a DataArray, or of each node of a DataTree.
 
     Parameters
     ----------
-    obj : xarray.Dataset or xarray.DataArray
+    obj : xarray.Dataset, xarray.DataArray or xarray.DataTree
         In memory, or on Dask with any chunks.
     dim : hashable, default "time"
         The dimension to cut. Its coordinate, if it has one, must be sorted.
@@ -155,7 +167,8 @@ def segment(
         The dimensions that are segmented jointly: by default ``"channel"`` if there is one, and
         ``()`` for none. Every other dimension indexes independent series.
     variables : hashable or iterable of hashable, optional
-        The variables of a Dataset that are joint channels. By default all numeric ones along `dim`.
+        The variables of a Dataset that are joint channels. By default all numeric ones along `dim`,
+        except for CF's bounds, flags and ancillary variables, and times.
     times : hashable, optional
         The name of the coordinate that gives each sample its time. It may have series dimensions.
         By default the coordinate of `dim`, or else the only time coordinate along it. The result
@@ -183,10 +196,11 @@ def segment(
 
     Returns
     -------
-    xarray.Dataset
+    xarray.Dataset or xarray.DataTree
         Lazy if `obj` is, with the coordinates ``breakpoint_index`` and ``breakpoint_<dim>`` and the
         variables ``segment``, ``n_breakpoints``, ``gain``, ``cost``, ``penalty``, ``n_samples``
-        and ``status``. With `evidence`, also ``gain_share``, ``earliest`` and ``latest``.
+        and ``status``. With `evidence`, also ``gain_share``, ``earliest`` and ``latest``. A tree
+        gives a tree of these, in which a node with nothing to segment is empty.
 
     Examples
     --------
@@ -221,6 +235,10 @@ def segment(
         staging=staging,
         time_limit=time_limit,
     )
+    if isinstance(obj, xr.DataTree):
+        from xcpd._labelled.trees import segment_tree  # it imports Dask, as `_request` does
+
+        return segment_tree(obj, dim, options)
     return _request(obj, dim, options).segment()
 
 
@@ -242,3 +260,11 @@ def _request(obj: xr.Dataset | xr.DataArray, dim: Hashable, options: Options) ->
     from xcpd._labelled.request import Request  # it imports Dask, which `detect` does not need
 
     return Request.of(obj, dim, options)
+
+
+def _samples(array: object, options: Options) -> Samples:
+    if any(isinstance(each, XarrayObject) for each in (array, options.times, options.weights)):
+        from xcpd._labelled.one_series import labelled_samples  # it imports Dask too
+
+        return labelled_samples(array, options)
+    return Samples.of(array, options)

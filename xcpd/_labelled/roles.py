@@ -1,23 +1,23 @@
 """What each dimension is for, and the arrays that follow from it."""
 
 import itertools
-import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xcpd._core import arguments
 from xcpd._core.arguments import as_names, require_real, suggestion
+from xcpd._engine.caller import warn_caller
 from xcpd._engine.options import Options
 from xcpd._engine.settings import as_cost
+from xcpd._labelled.channels import default_channels, set_aside
+from xcpd._labelled.dimensions import looks_like_channels, require_dim, require_labelled
 from xcpd._labelled.variables import choose_variables, unpacked, with_covariates
 from xcpd._parallel.archive import Archive
 from xcpd._parallel.types import Data
-
-_CHANNEL_WORDS = ("axis", "axes", "xyz", "component", "components", "channel", "channels", "chan")
-_MOST_CHANNELS = 16  # a longer dimension is surely one of series, whatever its name
 
 
 @dataclass(frozen=True)
@@ -30,18 +30,18 @@ class Roles:
 
     @classmethod
     def of(cls, obj: object, dim: Hashable, options: Options) -> "Roles":
-        if not isinstance(obj, xr.Dataset | xr.DataArray):
+        obj = require_labelled(obj)
+        require_dim(obj, dim)
+        if isinstance(options.times, list | np.ndarray | pd.Index | pd.Series | xr.DataArray):
             raise TypeError(
-                f"expected a Dataset or a DataArray, not {type(obj).__name__}; "
-                "use xcpd.detect for one plain array"
+                f"times must be the name of a coordinate; attach yours with .assign_coords("
+                f"{{{dim!r}: times}}), or to a plain array with pandas.DataFrame(array, times)"
             )
-        if not isinstance(dim, Hashable) or dim not in obj.dims:
-            raise ValueError(f"there is no dimension {dim!r}: {suggestion(dim, obj.dims)}")
-        channel_dims, weights = options.channel_dims, options.weights
-        chosen = choose_variables(
-            obj, dim, options.variables, weights if isinstance(weights, str) else None
-        )
-        cost = as_cost(options.cost)
+        obj = set_aside(obj, options)
+        channel_dims, names, cost = options.channel_dims, options.variables, as_cost(options.cost)
+        if isinstance(obj, xr.Dataset) and names is None:
+            names = default_channels(obj, dim, options)
+        chosen = choose_variables(obj, dim, names, None)
         chosen = with_covariates(obj, chosen, cost, ordered=options.variables is not None)
         # The widest variable sets the order, since the order of a store's variables is arbitrary.
         widest = sorted(chosen.values(), key=lambda variable: -variable.ndim)
@@ -56,11 +56,10 @@ class Roles:
                 raise ValueError(f"channel_dims cannot hold {name!r}: {suggestion(name, others)}")
         series = tuple(d for d in others if d not in joint)
         for name in series if channel_dims is None else ():
-            if _looks_like_channels(obj, name):
-                warnings.warn(
+            if looks_like_channels(obj, name):
+                warn_caller(
                     f"each {name!r} is taken for a series of its own; pass channel_dims="
-                    f"{[*joint, name]} to join them, or {list(joint)} if you mean it",
-                    stacklevel=5,
+                    f"{[*joint, name]} to join them, or {list(joint)} if you mean it"
                 )
         return cls(obj, chosen, dim, joint, series)
 
@@ -88,13 +87,18 @@ class Roles:
             given = self.obj[arguments.choice("weights", given, available)]
         elif not isinstance(given, xr.DataArray):
             given = xr.DataArray(given, dims=[self.dim])
-        given = given.copy(data=unpacked(given.variable).data)
+        require_real(given.dtype, "weights")
+        given = xr.DataArray(unpacked(given.variable), given.coords)
         aligned = self.per_series("weights", given, (*self.series_dims, self.dim))
         return np.broadcast_to(aligned, (*aligned.shape[:-1], self.obj.sizes[self.dim]))
 
+    def arrays(self) -> list[Data]:
+        """The values of each variable, as ``(*series, time, *channels)``."""
+        return [self._arranged(unpacked(variable)) for variable in self.variables.values()]
+
     def archive(self, extras: list[Data]) -> Archive:
         """`extras` are further columns, along the series and time."""
-        arrays = [self._arranged(unpacked(variable)) for variable in self.variables.values()]
+        arrays = self.arrays()
         arrays += [extra[(None,) * (len(self.series_dims) + 1 - extra.ndim)] for extra in extras]
         indexes = self.obj.indexes
         names = tuple(
@@ -111,17 +115,22 @@ class Roles:
                     f"{name} has the dimension {dim!r}, which does not index series: "
                     f"{suggestion(dim, dims)}"
                 )
-            ours, theirs = self.obj.indexes.get(dim), given.indexes.get(dim)
-            if ours is not None and theirs is not None and not ours.equals(theirs):
-                if not (theirs.is_unique and ours.isin(theirs).all()):
-                    raise ValueError(f"{name} must have one value for each label of {dim!r}")
-                given = given.isel({dim: theirs.get_indexer(ours)})
-            if given.sizes[dim] != self.obj.sizes[dim]:
-                raise ValueError(
-                    f"{name} has {given.sizes[dim]} values along {dim!r}, "
-                    f"but there are {self.obj.sizes[dim]}"
-                )
+            given = self.matched(name, given, dim)
         return _along_dims(given.variable, dims)
+
+    def matched(self, name: str, given: xr.DataArray, dim: Hashable) -> xr.DataArray:
+        """The argument called `name`, with the input's labels along `dim`, in their order."""
+        ours, theirs = self.obj.indexes.get(dim), given.indexes.get(dim)
+        if ours is not None and theirs is not None and not ours.equals(theirs):
+            if not (theirs.is_unique and ours.isin(theirs).all()):
+                raise ValueError(f"{name} must have one value for each label of {dim!r}")
+            given = given.isel({dim: theirs.get_indexer(ours)})
+        if given.sizes[dim] != self.obj.sizes[dim]:
+            raise ValueError(
+                f"{name} has {given.sizes[dim]} values along {dim!r}, "
+                f"but there are {self.obj.sizes[dim]}"
+            )
+        return given
 
     def coords(self) -> xr.Coordinates:
         """Those that a result keeps: of the series, and of the dimension that is cut."""
@@ -138,13 +147,6 @@ class Roles:
         if self.dim not in variable.dims:
             raise ValueError(f"a covariate must lie along {self.dim!r}, not only {variable.dims}")
         return _along_dims(variable, (*self.series_dims, self.dim, *channels))
-
-
-def _looks_like_channels(obj: xr.Dataset | xr.DataArray, dim: Hashable) -> bool:
-    if not 1 < obj.sizes[dim] <= _MOST_CHANNELS:
-        return False
-    labels = {str(label).lower() for label in obj.get_index(dim)}
-    return str(dim).lower() in _CHANNEL_WORDS or labels <= {"x", "y", "z", "w"}
 
 
 def _along_dims(variable: xr.Variable, dims: tuple[Hashable, ...]) -> Data:

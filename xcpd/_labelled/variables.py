@@ -3,11 +3,16 @@
 from collections.abc import Hashable
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xcpd._core.arguments import as_names, require_real, suggestion
-from xcpd._engine.detect import as_series
+from xcpd._engine.containers import as_series
+from xcpd._engine.detect import measured
+from xcpd._engine.mix_ups import warn_if_transposed
 from xcpd._engine.options import Names
+from xcpd._engine.quantities import is_quantity
+from xcpd._labelled.valid_range import within_valid_range
 from xcpd.costs import Cost
 
 LABELS_MARK = "xcpd_labels"
@@ -18,9 +23,13 @@ _PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsig
 def choose_variables(
     obj: xr.Dataset | xr.DataArray, dim: Hashable, names: Names, weights: str | None
 ) -> dict[Hashable, xr.Variable]:
+    """Those that are named, or else every numeric one along `dim` but the labels and `weights`."""
     if isinstance(obj, xr.DataArray):
         if names is not None:
-            raise TypeError("variables= chooses among the variables of a Dataset, not a DataArray")
+            raise TypeError(
+                "variables= chooses among the variables of a Dataset, not a DataArray; leave it "
+                "out, and choose channels with .sel"
+            )
         chosen = {obj.name: obj.variable}
     else:
         along = {name: v.variable for name, v in obj.data_vars.items() if dim in v.dims}
@@ -60,8 +69,8 @@ def with_covariates(
     by_place = len(named) < len(covariates)
     if by_place and not ordered and len(chosen.keys() - named) > 1:
         raise ValueError(
-            f"the cost {cost.name!r} cannot tell which of {list(chosen)} is the response; list "
-            "them with variables=, response first, or name the covariates"
+            f"the cost {cost.name!r} cannot tell which of {list(chosen)} is the response; name "
+            "the others with the cost's covariates=, or give segment variables=, response first"
         )
     available = {*getattr(obj, "data_vars", ()), *obj.coords}
     added = {name: obj[name].variable for name in named if name in available}
@@ -71,19 +80,37 @@ def with_covariates(
     return chosen | added
 
 
-def labelled(array: object, dim: Hashable) -> xr.DataArray:
-    """One plain series, as `detect` takes it."""
-    values, names, times = as_series(array)
-    coords = {} if times is None else {dim: times}
-    if all(names):
+def labelled(array: object, dim: Hashable) -> xr.Dataset | xr.DataArray:
+    """One series, as `detect` takes it, along `dim` and perhaps ``"channel"``."""
+    if isinstance(array, xr.Dataset | xr.DataArray) and set(array.dims) - {"channel"} == {dim}:
+        return array
+    values, names, timestamps = series = as_series(array)
+    warn_if_transposed(series)
+    coords: dict[Hashable, object] = {}
+    if timestamps is not None:
+        measured(timestamps, len(values))  # An error must speak of the user's own container.
+        units = {} if timestamps.units is None else {"units": timestamps.units}
+        coords[dim] = (dim, timestamps.ticks, units)
+    if all(len(aliases) == 1 for aliases in names):
         coords["channel"] = np.array([name for (name,) in names], object)
     return xr.DataArray(values, coords, (dim, "channel"))
 
 
 def unpacked(variable: xr.Variable) -> xr.Variable:
-    """Apply the packing and fill values that were left undecoded."""
-    attrs = {key: variable.attrs[key] for key in _PACKING if key in variable.attrs}
-    if not attrs:
-        return variable
-    packed = xr.Dataset({"xcpd values": xr.Variable(variable.dims, variable.data, attrs)})
-    return xr.decode_cf(packed)["xcpd values"].variable
+    """The values as plain numbers in their physical units, with NaN for all that are missing.
+
+    This applies the packing and fill values that were left undecoded, and the valid range.
+    """
+    data, is_index = variable.data, isinstance(variable, xr.IndexVariable)
+    if is_quantity(data):
+        data = data.magnitude
+    elif isinstance(variable.dtype, pd.api.extensions.ExtensionDtype):
+        data = pd.Series(data).to_numpy(np.float64, na_value=np.nan)
+    variable = xr.Variable(variable.dims, data, variable.attrs, variable.encoding)
+    if packing := {key: variable.attrs[key] for key in _PACKING if key in variable.attrs}:
+        packed = xr.Dataset({"xcpd values": xr.Variable(variable.dims, variable.data, packing)})
+        decoded = xr.decode_cf(packed)["xcpd values"].variable
+        decoded.attrs = {key: value for key, value in variable.attrs.items() if key not in packing}
+        variable = decoded
+    # An index has no missing labels, and its range is often that of only the first of many files.
+    return variable if is_index else within_valid_range(variable)
