@@ -10,6 +10,7 @@ nav:
   - Start: index.md
   - Gait tutorial: tutorial.md
   - How to: how-to.md
+  - Arrays, tables and trees: containers.md
   - Command line: command.md
   - Methods: methods.md
   - Your own methods: extending.md
