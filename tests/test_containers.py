@@ -139,6 +139,8 @@ TIMED = {
     "periods": lambda: (pd.Series(LINE, DATES.to_period("D")), {}),
     "Python's dates": lambda: (pd.Series(LINE, DATES.date), {}),
     "cftime": lambda: (line(time=DATES).convert_calendar("julian").to_series(), {}),
+    "dates as text": lambda: (pd.Series(LINE, DATES.astype(str)), {}),
+    "quantified times": lambda: (line(time=("time", DAYS, {"units": "day"})).pint.quantify(), {}),
     "Arrow dates": lambda: (pd.Series(LINE, DATES.astype("timestamp[s][pyarrow]")), {}),
     "a level": lambda: (pd.concat({"a": pd.Series(LINE, DATES)}), {}),
     "the only column of dates": lambda: (pd.DataFrame({"t": DATES, "x": LINE}), {}),

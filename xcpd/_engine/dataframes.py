@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from xcpd._core.arguments import require_real, suggestion
+from xcpd._core.label_kinds import as_ticks
 from xcpd._core.types import Floats
 from xcpd._engine.caller import warn_caller
-from xcpd._engine.timestamps import Timestamps, holds_times
+from xcpd._engine.timestamps import Timestamps, array_of, holds_times
 
 _DIMENSIONLESS = "1"
 """CF's units for a pure number. Row numbers get them, since nobody expects those to give a rate."""
@@ -94,23 +95,24 @@ def _index_timestamps(index: pd.Index) -> Timestamps | None:
     """None for an index that only names the rows."""
     if isinstance(index, pd.MultiIndex):
         return _level_timestamps(index)
-    units = None
-    if not holds_times(index):
-        if index.dtype.kind not in "iuf":
-            return None
-        # Filtering, sorting and joining leave the rows with their old numbers, in any order.
-        row_numbers = index.name is None and index.dtype.kind != "f"
-        if row_numbers and index.equals(pd.RangeIndex(len(index))):
-            return None
-        if not (index.is_monotonic_increasing or index.is_monotonic_decreasing):
-            if not row_numbers:
-                warn_caller(
-                    "the index is not sorted, so the rows are searched in the order given; use "
-                    ".sort_index() if it is the clock, or .reset_index(drop=True) if it is not"
-                )
-            return None
-        units = _DIMENSIONLESS if row_numbers else None
-    return Timestamps.of(index, units, name="the index", sort_with="use .sort_index()")
+    name, sort_with = "the index", "use .sort_index()"
+    if holds_times(index):
+        return Timestamps.of(index, name=name, sort_with=sort_with)
+    # Filtering, sorting and joining leave the rows with their old numbers, in any order.
+    row_numbers = index.name is None and index.dtype.kind in "iu"
+    if row_numbers and index.equals(pd.RangeIndex(len(index))):
+        return None
+    if (ticks := as_ticks(array_of(index))) is None:
+        return None
+    numbers = pd.Index(ticks)
+    if numbers.is_monotonic_increasing or numbers.is_monotonic_decreasing:
+        return Timestamps(ticks, _DIMENSIONLESS if row_numbers else None, name, sort_with)
+    if not row_numbers:
+        warn_caller(
+            "the index is not sorted, so the rows are searched in the order given; use "
+            ".sort_index() if it is the clock, or .reset_index(drop=True) if it is not"
+        )
+    return None
 
 
 def _level_timestamps(index: pd.MultiIndex) -> Timestamps | None:
@@ -128,4 +130,4 @@ def _level_timestamps(index: pd.MultiIndex) -> Timestamps | None:
             ".reset_index(drop=True)"
         )
         return None
-    return Timestamps.of(clock, name="the index", sort_with="use .sort_index()")
+    return _index_timestamps(clock)

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
+from xcpd._core.label_kinds import Labels, as_numpy, as_ticks
 from xcpd._engine.quantities import is_quantity
 
 
@@ -28,35 +30,27 @@ class Timestamps(NamedTuple):
         sort_with: str = "sort the samples by it",
     ) -> "Timestamps":
         if is_quantity(given):
-            return cls(_as_ticks(given.magnitude), str(given.units), name, sort_with)
-        return cls(_as_ticks(given), units, name, sort_with)
+            return cls(_as_labels(given.magnitude), str(given.units), name, sort_with)
+        return cls(_as_labels(given), units, name, sort_with)
 
 
 def holds_times(labels: "pd.Index | pd.Series") -> bool:
-    """Whether these are dates or durations, of NumPy, Arrow, pandas, Python or cftime."""
-    if labels.dtype.kind in "mM" or isinstance(labels.dtype, pd.PeriodDtype):
-        return True
-    if labels.dtype != object:
-        return False
-    first = next((label for label in labels if not pd.isna(label)), None)
-    return hasattr(first, "timetuple") or hasattr(first, "total_seconds")
+    """Whether these are dates or durations, of any kind that a time coordinate may be."""
+    if labels.dtype.kind in "biufmM":
+        return labels.dtype.kind in "mM"
+    first = as_ticks(array_of(pd.Index(labels).dropna()[:1]))
+    return first is not None and first.dtype.kind in "mM"
 
 
-def _as_ticks(given: object) -> np.ndarray:
+def array_of(labels: "pd.Index | pd.Series") -> Labels:
+    return labels.to_numpy() if isinstance(labels.dtype, np.dtype) else labels.array
+
+
+def _as_labels(given: object) -> np.ndarray:
     if isinstance(given, np.ma.MaskedArray):
         if given.dtype.kind in "mM":
             return np.ma.filled(given, given.dtype.type("NaT"))
         return np.ma.filled(given.astype(float), np.nan) if np.ma.is_masked(given) else given.data
-    if not isinstance(given, pd.Index | pd.Series | pd.api.extensions.ExtensionArray):
-        return np.asarray(given)
-    index: pd.Index = pd.Index(given)
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    if index.dtype.kind == "M":
-        dates = pd.DatetimeIndex(index)
-        return (dates if dates.tz is None else dates.tz_convert(None)).to_numpy()
-    if index.dtype.kind == "m":
-        return pd.TimedeltaIndex(index).to_numpy()
-    if index.dtype.kind in "iuf" and index.hasnans:
-        return index.to_numpy(np.float64, na_value=np.nan)
-    return index.to_numpy()
+    if isinstance(given, pd.Index | pd.Series):
+        given = array_of(given)
+    return as_numpy(given) if isinstance(given, ExtensionArray) else np.asarray(given)

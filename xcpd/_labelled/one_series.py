@@ -17,7 +17,7 @@ from xcpd._engine.mix_ups import warn_if_transposed
 from xcpd._engine.options import Options
 from xcpd._engine.timestamps import Timestamps
 from xcpd._engine.timing import Timing
-from xcpd._labelled.axis import Axis
+from xcpd._labelled.axis import Axis, with_plain_coordinates
 from xcpd._labelled.channels import measured_along, set_aside
 from xcpd._labelled.dimensions import ANONYMOUS, looks_like_channels, timed_dims
 from xcpd._labelled.roles import Roles
@@ -54,11 +54,10 @@ def labelled_samples(array: object, options: Options) -> Samples:
 def labelled_series(array: xr.DataArray | xr.Dataset | xr.DataTree | xr.Variable) -> OneSeries:
     """What `as_series` gives for xarray's containers."""
     roles = _roles(array, Options())
-    name, timestamps = time_coordinate(roles.obj, roles.dim, (), None), None
-    if name is not None:
-        timestamps = _timestamps_of(roles.obj[name])._replace(
-            name=f"the coordinate {name!r}", sort_with=f"use .sortby({name!r})"
-        )
+    axis, timestamps = _clock_axis(roles, None), None
+    if axis.ticks is not None:
+        labels, dial = np.asarray(axis.values), axis.dial
+        timestamps = Timestamps(labels, axis.attrs.get("units"), dial.name, dial.sort_with)
     return OneSeries(_values(roles), roles.channel_names(), timestamps)
 
 
@@ -71,6 +70,7 @@ def _roles(array: xr.DataArray | xr.Dataset | xr.DataTree | xr.Variable, options
     if not isinstance(options.times, str):
         options = replace(options, times=None)
     obj = set_aside(xr.DataArray(array) if isinstance(array, xr.Variable) else array, options)
+    obj = with_plain_coordinates(obj)  # type: ignore[type-var]
     if not obj.dims:
         raise ValueError(f"the {type(obj).__name__} has no dimension, so it is not a series")
     dim = _sample_dim(obj, options)
@@ -139,7 +139,7 @@ def _values(roles: Roles) -> np.ndarray:
 
 def _times(roles: Roles, given: object) -> tuple[np.ndarray | None, Timing]:
     if given is None or isinstance(given, str):
-        times = Times.of(roles.obj, roles.dim, (), given)
+        times = Times.of(roles.obj, _clock_axis(roles, given))
         return None if times.ticks is None else np.asarray(times.ticks), times.timing
     if isinstance(given, xr.DataArray):
         array = given.squeeze(_single_dims(given, roles.dim))
@@ -149,11 +149,16 @@ def _times(roles: Roles, given: object) -> tuple[np.ndarray | None, Timing]:
     return measured(given_timestamps(given), roles.obj.sizes[roles.dim])
 
 
+def _clock_axis(roles: Roles, given: str | None) -> Axis:
+    return Axis.of(roles.obj, time_coordinate(roles.obj, roles.dim, (), given), (roles.dim,))
+
+
 def _timestamps_of(times: xr.DataArray) -> Timestamps:
-    axis = Axis.unmeasured(
-        xr.Dataset(coords={ANONYMOUS: times.variable.to_base_variable()}), ANONYMOUS
-    )
-    return Timestamps.of(axis.ticks, axis.attrs.get("units"))
+    if times.ndim != 1:
+        return Timestamps.of(times)  # It will be refused for its shape.
+    holder = xr.Dataset(coords={ANONYMOUS: times.variable.to_base_variable()})
+    axis = Axis.of(with_plain_coordinates(holder), ANONYMOUS, times.dims)
+    return Timestamps.of(axis.values, axis.attrs.get("units"))
 
 
 def _bare_weights(weights: ArrayLike | None) -> ArrayLike | None:

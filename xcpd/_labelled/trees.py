@@ -17,7 +17,7 @@ from xcpd._engine.settings import as_cost
 from xcpd._labelled.axis import Axis
 from xcpd._labelled.channels import left_out, measured_along
 from xcpd._labelled.request import Request
-from xcpd._labelled.result import BREAKPOINT, INPUT_CHANNEL
+from xcpd._labelled.result import BREAKPOINT, INPUT_CHANNEL, with_labels
 
 Results = dict[PurePosixPath, xr.Dataset]
 
@@ -39,7 +39,7 @@ def segment_tree(tree: xr.DataTree, dim: Hashable, options: Options) -> xr.DataT
                 family[path] = (
                     replace(requests[path], width=width).segment()
                     if lazy
-                    else _padded(result, width)
+                    else _padded(result, requests[path].axes, width)
                 )
         results |= _with_same_channels(family)
     nodes = {
@@ -143,24 +143,18 @@ def _along(dataset: xr.Dataset, dim: Hashable) -> list[Hashable]:
     return [name for name, variable in dataset.data_vars.items() if dim in variable.dims]
 
 
-def _padded(result: xr.Dataset, width: int) -> xr.Dataset:
+def _padded(result: xr.Dataset, axes: tuple[Axis, ...], width: int) -> xr.Dataset:
     """A result in memory, with room for so many breakpoints."""
     padding = {BREAKPOINT: (0, width - result.sizes[BREAKPOINT])}
-    listed = {name: each for name, each in result.variables.items() if BREAKPOINT in each.dims}
-    wider = {
-        name: listed[name].pad(padding, constant_values=output.fill, keep_attrs=True)
+    variables = {
+        name: variable.pad(padding, constant_values=output.fill, keep_attrs=True)
+        if BREAKPOINT in variable.dims
+        else variable
         for name, output in OUTPUTS.items()
-        if name in listed
+        if (variable := result.variables.get(name)) is not None
     }
-    index = wider["breakpoint_index"]
-    for name in map(str, listed.keys() - wider.keys()):
-        labels = Axis.unmeasured(result, name.removeprefix(f"{BREAKPOINT}_")).labels(index.data)
-        wider[name] = xr.Variable(index.dims, labels, listed[name].attrs, fastpath=True)
-    variables = {name: wider.get(str(name), each) for name, each in result.variables.items()}
-    data_vars = {name: variables[name] for name in result.data_vars}
-    coords = result.drop_dims(BREAKPOINT).coords
-    coords = coords.assign({name: variables[name] for name in listed if name in result.coords})
-    return xr.Dataset(data_vars, coords, result.attrs)
+    wider = xr.Dataset(variables, result.drop_dims(BREAKPOINT).coords, result.attrs)
+    return with_labels(wider, axes, {})
 
 
 def _with_same_channels(results: Results) -> Results:
