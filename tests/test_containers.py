@@ -236,9 +236,10 @@ def test_an_array_that_is_merely_wide_gets_none(shape):
     xcpd.detect(noise(*shape), n_breakpoints=1)
 
 
-def test_a_stream_takes_single_samples_of_many_channels():
+@pytest.mark.parametrize("hold", [np.asarray, xr.DataArray])
+def test_a_stream_takes_single_samples_of_many_channels(hold):
     stream = xcpd.Stream(penalty=1e3)
-    pushed = [stream.push(row[None]) for row in steps([0, 9], 10, channels=40)]
+    pushed = [stream.push(hold(row[None])) for row in steps([0, 9], 10, channels=40)]
     assert np.concatenate([*pushed, stream.finish()]).tolist() == [10]
 
 

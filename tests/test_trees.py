@@ -83,6 +83,10 @@ def test_errors_and_warnings_name_the_node(tree):
     tree["right"].acc.values[1, 5] = np.inf
     with pytest.raises(xcpd.SeriesError, match=r"^node '/right': trial=8: sample 5"):
         tree.cpd.segment(errors="raise")
+    lazy = tree.chunk().cpd.segment(errors="raise")
+    for compute in (lazy.compute, lazy.cpd.to_dataframe):
+        with pytest.raises(xcpd.SeriesError, match=r"^node '/right': trial=8: sample 5"):
+            compute()
     with pytest.warns(xcpd.SeriesWarning, match=r"^node '/right': .*trial=8"):
         tree.cpd.segment()
     del tree["right"]

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xcpd._core.types import Json
 from xcpd._labelled import tables
-from xcpd._labelled.trees import naming_node, nodes_of
+from xcpd._labelled.nodes import naming_node, nodes_of
 from xcpd._storage import write
 
 _NODE = "node"

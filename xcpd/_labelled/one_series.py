@@ -87,7 +87,9 @@ def _sample_dim(obj: xr.DataArray | xr.Dataset, options: Options) -> Hashable:
     if "time" in obj.dims and (named is None or "time" in named.dims):
         return "time"
     dims = [d for d in (obj.dims if named is None else named.dims) if d != "channel"]
-    dims = [d for d in dims if obj.sizes[d] != 1] or dims or list(obj.dims)
+    dims = [d for d in dims if str(d).lower() not in _SERIES_WORDS] or dims or list(obj.dims)
+    if len(obj.dims) > 2 or isinstance(obj, xr.Dataset):  # A plain matrix may be a single sample.
+        dims = [d for d in dims if obj.sizes[d] != 1] or dims
     if isinstance(obj, xr.Dataset):
         dims = [d for d in dims if measured_along(obj, d, options)] or dims
     timed = [d for d in dims if d in timed_dims(obj)]

@@ -1,8 +1,7 @@
 """Segmenting a DataTree, node by node."""
 
-import contextlib
-import warnings
-from collections.abc import Hashable, Iterator
+from collections import defaultdict
+from collections.abc import Hashable
 from dataclasses import replace
 from pathlib import PurePosixPath
 
@@ -16,6 +15,7 @@ from xcpd._engine.outputs import OUTPUTS
 from xcpd._engine.settings import as_cost
 from xcpd._labelled.axis import Axis
 from xcpd._labelled.channels import left_out, measured_along
+from xcpd._labelled.nodes import NodeJob, naming_node, nodes_of
 from xcpd._labelled.request import Request
 from xcpd._labelled.result import BREAKPOINT, INPUT_CHANNEL, with_labels
 
@@ -28,20 +28,16 @@ def segment_tree(tree: xr.DataTree, dim: Hashable, options: Options) -> xr.DataT
     results: Results = {}
     for path, request in requests.items():
         with naming_node(path):
-            results[path] = request.segment()
+            results[path] = _segment(path, request)
     # A tree requires that a node's dimensions agree with those of the nodes above it.
-    for top in [path for path in results if not results.keys() & set(path.parents)]:
-        family = {path: each for path, each in results.items() if path.is_relative_to(top)}
-        width = max(each.sizes[BREAKPOINT] for each in family.values())
-        for path, result in family.items():
-            if result.sizes[BREAKPOINT] < width:
-                lazy = requests[path].archive.lazy
-                family[path] = (
-                    replace(requests[path], width=width).segment()
-                    if lazy
-                    else _padded(result, requests[path].axes, width)
-                )
-        results |= _with_same_channels(family)
+    for family in _families(results):
+        width = max(results[path].sizes[BREAKPOINT] for path in family)
+        for path in [path for path in family if results[path].sizes[BREAKPOINT] < width]:
+            if requests[path].archive.lazy:
+                results[path] = _segment(path, replace(requests[path], width=width))
+            else:
+                results[path] = _padded(results[path], requests[path].axes, width)
+        results |= _with_same_channels({path: results[path] for path in family})
     nodes = {
         str(path): results[path] if path in results else _coords_in_use(node, path, results)
         for path, node in nodes_of(tree)
@@ -49,24 +45,17 @@ def segment_tree(tree: xr.DataTree, dim: Hashable, options: Options) -> xr.DataT
     return xr.DataTree.from_dict(nodes, name=tree.name)
 
 
-def nodes_of(tree: xr.DataTree) -> Iterator[tuple[PurePosixPath, xr.DataTree]]:
-    """Each node, after those above it, with its path from the top of `tree`."""
-    return ((PurePosixPath("/", path), node) for path, node in tree.subtree_with_keys)
+def _segment(path: PurePosixPath, request: Request) -> xr.Dataset:
+    return request.segment(NodeJob(**vars(request.job()), path=path))
 
 
-@contextlib.contextmanager
-def naming_node(path: PurePosixPath) -> Iterator[None]:
-    """Put the node's path in front of any error about it, and of any warning."""
-    prefix, caught = f"node {str(path)!r}: ", []
-    try:
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            yield
-    except (TypeError, ValueError) as error:
-        error.args = (f"{prefix}{error}",)
-        raise
-    finally:
-        for warning in caught:
-            warn_caller(f"{prefix}{warning.message}", warning.category)
+def _families(results: Results) -> list[list[PurePosixPath]]:
+    """The paths, grouped by the highest result above them."""
+    by_top = defaultdict(list)
+    for path in results:
+        top = next(above for above in [*reversed(path.parents), path] if above in results)
+        by_top[top].append(path)
+    return list(by_top.values())
 
 
 def _requests(tree: xr.DataTree, dim: Hashable, options: Options) -> dict[PurePosixPath, Request]:
@@ -168,7 +157,7 @@ def _with_same_channels(results: Results) -> Results:
 
 def _coords_in_use(node: xr.DataTree, path: PurePosixPath, results: Results) -> xr.Dataset:
     """All that a skipped node keeps: its indexes, where a result below it inherits them."""
-    below = [result for other, result in results.items() if other.is_relative_to(path)]
+    below = [results[path / own] for own, _ in node.subtree_with_keys if path / own in results]
     coords = node.to_dataset().coords.to_dataset()
     used = {name for result in below for name in result.xindexes if name in coords.xindexes}
     return coords.drop_vars([name for name in coords.variables if name not in used]).drop_encoding()
