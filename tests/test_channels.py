@@ -195,3 +195,8 @@ def test_a_range_in_other_units_gets_a_warning_but_padding_does_not():
         assert listed(kelvin.cpd.segment()) == [[50]]
     padded = np.r_[noise(20), np.full(80, 9999)]
     assert valid_samples(xr.DataArray(padded, dims="time", attrs={"valid_max": 50.0})) == 20
+
+
+def test_the_range_of_an_index_rejects_no_label():
+    seconds = ("time", np.arange(100.0), {"units": "s", "valid_max": 49.0})
+    assert SIGNAL.assign_coords(time=seconds).cpd.segment().breakpoint_time.values.tolist() == [50]
