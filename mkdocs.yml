@@ -11,6 +11,7 @@ nav:
   - Gait tutorial: tutorial.md
   - How to: how-to.md
   - Clocks, gaps and failing sensors: time.md
+  - Arrays, tables and trees: containers.md
   - Command line: command.md
   - Methods: methods.md
   - Your own methods: extending.md
