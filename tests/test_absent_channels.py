@@ -114,6 +114,12 @@ def test_regressions_and_weights():
     assert found(signal, scale="noise", n_breakpoints=1) == [705]
 
 
+@pytest.mark.parametrize("cost", ["trend", "ar", "l1"])
+def test_a_channel_that_is_ignored_has_no_share(cost):
+    result = xcpd.detect(pair(FAULTS["gives two values"]), cost=cost, evidence=True)
+    assert result.gain_share.tolist() == [[1, 0]]
+
+
 def test_the_evidence_goes_to_the_channel_that_is_there():
     result = xcpd.detect(pair(FAULTS["dies"]), evidence=True)
     assert result.gain_share[0] == pytest.approx([1, 0], abs=1e-6)

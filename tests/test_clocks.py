@@ -28,6 +28,7 @@ CLOCKS = {
     "jitter": 10 * ROWS + RANDOM.normal(0, 1, N),
     "wide jitter": 10 * ROWS + RANDOM.uniform(-4, 4, N),
     "jitter and losses": (10 * ROWS + RANDOM.normal(0, 1, N))[RANDOM.random(N) > 0.05],
+    "uneven polling": np.resize([7.0, 7, 14, 12], N).cumsum(),
     "bursts": ROWS // 10 * 100.0 + ROWS % 10,
     "pairs": ROWS // 2 * 20.0 + ROWS % 2,
     "delayed bursts": np.repeat(np.arange(N // 10) * 100 + RANDOM.uniform(0, 40, N // 10), 10),

@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -125,3 +126,20 @@ def test_every_plan_and_a_stream_agree(tmp_path):
     stream = xcpd.Stream(**options)
     pushed = [b for block in np.split(values, [1, 320, 350, 505, 4000]) for b in stream.push(block)]
     assert [[*pushed, *stream.finish()]] == listed(whole)
+
+
+@pytest.mark.parametrize(("max_gap", "expected"), [("50ms", [200, 300]), ("40ms", [200, 300, 450])])
+def test_a_stream_sees_absent_rows_in_the_blocks_times(max_gap, expected):
+    frame = pd.DataFrame(gapped(), np.datetime64("2024", "ns") + np.arange(600) * TICK).dropna()
+    stream = xcpd.Stream(penalty=40, max_gap=max_gap)
+    pushed = [b for a in range(0, 600, 75) for b in stream.push(frame[a : a + 75])]
+    with pytest.raises(ValueError, match="earlier than those before"):
+        stream.push(frame[:5])
+    with pytest.raises(ValueError, match="the block has no times"):
+        stream.push(frame.to_numpy())
+    assert [*pushed, *stream.finish()] == expected == found(frame, penalty=40, max_gap=max_gap)
+
+
+def test_an_analysis_refuses_it():
+    with pytest.raises(TypeError, match="does not take max_gap"):
+        xcpd.penalty_path(gapped(), max_gap=3)

@@ -1,6 +1,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -81,3 +82,15 @@ def test_breakpoints_of_a_noiseless_signal_become_final_within_two_changes(regim
     stream = xcpd.Stream(penalty=10)
     final = [b for level in (0, 9, 1, 8, 2, 7) for b in stream.push([level] * regime)]
     assert final[:3] == [regime, 2 * regime, 3 * regime]
+
+
+def test_named_columns_may_change_their_order():
+    frame, stream = (
+        pd.DataFrame(noise(200, 2) + np.array([0, 50]), columns=["a", "b"]),
+        xcpd.Stream(penalty=40),
+    )
+    assert [
+        *stream.push(frame[:100]),
+        *stream.push(frame[["b", "a"]][100:]),
+        *stream.finish(),
+    ] == []

@@ -80,7 +80,7 @@ def calibrate_by_channel(problem: Problem, method: Callable[[Problem], Calibrati
         deviation[j] = 1.0 if one.deviation is None else one.deviation[0]
         measured.append(one)
     varying = [one for one in measured if one.noise.varies[0]] or measured
-    source = rejoined(problem.source, channels, with_covariates=False)
+    source = rejoined(problem.source, channels)
     scale = float(np.exp(np.log([one.problem.unit for one in varying]).mean()))
     return Calibration(
         replace(problem.with_source(source), unit=scale),

@@ -40,16 +40,15 @@ def each_channel(signal: Signal) -> Iterator[Signal]:
     return (one_channel(signal, columns) for columns in columns_of(signal, signal.channels))
 
 
-def rejoined(like: Signal, channels: Sequence[Signal], *, with_covariates: bool) -> Signal:
+def rejoined(like: Signal, channels: Sequence[Signal], size: int | None = None) -> Signal:
     """The partial signal `like`, with the values of these channels at their positions.
 
-    With `with_covariates`, each channel's covariates follow its values.
+    With `size`, each channel has so many columns: its values, and then its own covariates.
     """
+    with_covariates, size = size is not None, size or 1
 
     def block_of(piece: Piece) -> Floats:
         return np.hstack([piece.values, piece.covariates]) if with_covariates else piece.values
-
-    size = next((block_of(each.head()).shape[1] for each in channels if each.length), 1)
 
     def pieces() -> Iterator[Piece]:
         readers = [_RowsByPosition(channel) for channel in channels]

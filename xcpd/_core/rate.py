@@ -89,7 +89,9 @@ def _rate_of_samples(steps: Floats) -> Rate:
             return Rate(float(steps.min()))
     median = float(np.quantile(steps, 0.5, method="lower"))
     low, high = _SINGLE_STEPS
-    step = float(steps[(steps > low * median) & (steps < high * median)].mean())
+    step = median
+    for _ in range(2):  # the median is off centre if the jitter is not symmetric
+        step = float(steps[(steps > low * step) & (steps < high * step)].mean())
     if np.mean(np.abs(steps / step - 1) <= _REGULAR_WITHIN) >= _LEAST_REGULAR_SHARE:
         return Rate(step)
     return Rate(median, steady=False)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from xcpd._core import arguments, gaps
+from xcpd._core.arguments import Span
 from xcpd._core.errors import SeriesError, Status
 from xcpd._core.failure import call_reraising
 from xcpd._core.recording import Recording
@@ -13,7 +14,8 @@ from xcpd._core.types import Ints
 from xcpd._engine.detect import as_series
 from xcpd._engine.options import SeriesOptions
 from xcpd._engine.posing import arranged
-from xcpd._engine.settings import Inputs, Settings, as_cost
+from xcpd._engine.settings import ChannelNames, Inputs, Settings, as_cost
+from xcpd._engine.stream_gaps import GapWatch
 from xcpd._engine.streamed_series import StreamedSeries
 from xcpd.costs import Cost
 from xcpd.penalties import Penalty
@@ -37,10 +39,11 @@ class Stream:
         As for `detect`. Nothing is final while a channel has yet to give a value. Once a channel is
         seen to be absent, the search goes back to the last breakpoint that it returned, and from
         there on it counts every value; with `ar` or a cost that joins the channels, it warns.
-    max_gap : int, optional
-        More samples than this with no value end a segment, and all breakpoints up to there are
-        final. The search then starts afresh, so `ar` has no lags from before the gap, and a default
-        ridge is measured again.
+    max_gap : int or duration, optional
+        A longer stretch with no data ends a segment, and all breakpoints up to there are final. A
+        count is of rows of NaN. A duration sees absent rows too, and needs blocks that carry their
+        times, such as DataFrames. The search then starts afresh, so `ar` has no lags from before
+        the gap, and a default ridge is measured again.
 
     Examples
     --------
@@ -59,7 +62,7 @@ class Stream:
         min_size: int | None = None,
         jump: int = 1,
         missing: Literal["omit", "raise"] = "omit",
-        max_gap: int | None = None,
+        max_gap: Span | None = None,
     ) -> None:
         if isinstance(penalty, str | Penalty):
             raise ValueError(
@@ -70,9 +73,12 @@ class Stream:
         arguments.choice("missing", missing, ("omit", "raise"))
         cost = as_cost(cost)
         _require_streamable(cost)
-        self._options = SeriesOptions(
-            cost=cost, min_size=min_size, jump=jump, missing=missing, max_gap=max_gap
-        )
+        self._gap_watch: GapWatch | None = None
+        if arguments.is_duration(max_gap):
+            self._gap_watch = GapWatch(arguments.seconds("max_gap", max_gap), timed=True)
+        elif max_gap is not None:
+            self._gap_watch = GapWatch(arguments.integer("max_gap", max_gap, 0), timed=False)
+        self._options = SeriesOptions(cost=cost, min_size=min_size, jump=jump, missing=missing)
         self._series: StreamedSeries | None = None
         self._ended: str | None = None
 
@@ -82,7 +88,7 @@ class Stream:
         A block that is refused for its shape or its values leaves the stream as it was.
         """
         self._require_open()
-        values, names, _ = as_series(block)
+        values, names, timestamps = as_series(block)
         if not len(values):
             return np.empty(0, np.int64)
         series = self._series or StreamedSeries(
@@ -93,12 +99,21 @@ class Stream:
                 f"the block has {len(names)} channel(s), but the stream has "
                 f"{series.settings.channels}; give (samples, channels), also for a single sample"
             )
+        values = _in_order(values, names, series.settings.inputs.names)
         recording = arranged(Recording.of(values), series.settings)
         for start, values in recording.parts():
             gaps.refuse(values, series.position + start, series.settings.missing != "raise")
+        watch = self._gap_watch
+        times = (
+            None if watch is None else watch.times_of(timestamps, series.position, recording.stop)
+        )
         self._series, self._ended = series, "was interrupted within a block"
-        for _, values in recording.parts():
-            call_reraising(series.add, values)
+        for start, values in recording.parts():
+            after_gaps: list[int] = []
+            if watch is not None and times is not None:
+                occupied = np.flatnonzero(~np.isnan(values[:, : recording.main]).all(axis=1))
+                after_gaps = watch.after_gaps(times[start : start + len(values)], occupied).tolist()
+            call_reraising(series.add, values, after_gaps)
         self._ended = None
         series.warn_once(so_far=True)
         return series.take_final()
@@ -116,6 +131,13 @@ class Stream:
     def _require_open(self) -> None:
         if self._ended:
             raise ValueError(f"this stream {self._ended}; start another, or unpickle a saved one")
+
+
+def _in_order(values: np.ndarray, names: ChannelNames, first: ChannelNames) -> np.ndarray:
+    """If a block has the channels of the first one in another order, put them back in that."""
+    if names == first or len(set(names)) < len(names) or set(names) != set(first):
+        return values
+    return values[:, [names.index(name) for name in first]]
 
 
 def _require_streamable(cost: Cost) -> None:

@@ -26,14 +26,14 @@ class StreamedSeries:
         self._may_be_partial = traits.additive and not traits.lags and self._main > 1
         self._search: StreamSearch | None = None
         self._since_final: list[tuple[Floats, Ints]] = []  # kept while it may yet become partial
-        self._latest: int | None = None  # the last sample that had a value
         self._has_gaps = False
         self._forced: list[int] = []  # the breakpoints at long gaps, until they are taken
         self._before_gaps: list[int] = []  # and the others before those gaps
 
-    def add(self, values: Floats) -> None:
+    def add(self, values: Floats, after_gaps: list[int]) -> None:
+        """`after_gaps` are the rows of `values` that must start a segment."""
         first = self.position
-        for start in self._after_long_gaps(values):
+        for start in (first + row for row in after_gaps):
             self._add(values[self.position - first : start - first])
             self._has_gaps = True
             self._before_gaps += self._finish_stretch(so_far=True).tolist()
@@ -71,15 +71,6 @@ class StreamedSeries:
                 SeriesWarning,
                 stacklevel=3,
             )
-
-    def _after_long_gaps(self, values: Floats) -> list[int]:
-        """The positions among these values that follow a gap beyond `max_gap`."""
-        if self.settings.max_gap is None:
-            return []
-        present = self.position + np.flatnonzero(~np.isnan(values[:, : self._main]).all(axis=1))
-        distances = np.diff(present, prepend=present[:1] if self._latest is None else self._latest)
-        self._latest = int(present[-1]) if len(present) else self._latest
-        return present[distances > self.settings.max_gap + 1].tolist()
 
     def _add(self, values: Floats) -> None:
         if not len(values):

@@ -52,7 +52,7 @@ def _options(obj: Signals, keywords: Keywords, caller: str, *refused: str) -> Op
     """A plain array is one series, so by default its failure is an error, as in `detect`."""
     is_plain = not isinstance(obj, xr.Dataset | xr.DataArray)
     defaults = {"errors": "raise"} if is_plain else {}
-    return Options.of({**defaults, **keywords}, caller, (*refused, "evidence"))
+    return Options.of({**defaults, **keywords}, caller, (*refused, "evidence", "max_gap"))
 
 
 def _run(

@@ -35,7 +35,9 @@ def transform(cost: Cost, source: Signal) -> Signal:
     if not source.partial or type(cost).transform is Cost.transform:
         return cost.transform(source)
     channels = [cost.transform(each) if each.length else each for each in each_channel(source)]
-    return rejoined(source, channels, with_covariates=True)
+    # The width of a channel's columns must be known even if no channel has a row left.
+    trial = cost.transform(_ones_like(source, 1, cost.traits(1).lags + 1)).head()
+    return rejoined(source, channels, _width(cost) + trial.covariates.shape[1])
 
 
 def sums_by_channel(cost: Cost, reference: Signal, channels: int) -> ChannelSums:
@@ -45,9 +47,7 @@ def sums_by_channel(cost: Cost, reference: Signal, channels: int) -> ChannelSums
     for block in columns:
         if not (signal := one_channel(reference, block, width)).length:
             # Nothing will be added to these sums, so any values will do to start them.
-            head = reference.head().take(slice(1))
-            ones = head._replace(values=np.ones_like(head.values))
-            signal = one_channel(reference.holding([ones]), block, width)
+            signal = one_channel(_ones_like(reference, reference.channels, 1), block, width)
         parts.append(start_sums(cost.sums(signal), signal))
     return ChannelSums(parts, columns, width)
 
@@ -65,10 +65,18 @@ def tabulate_by_channel(cost: Cost, signal: Signal, reference: Signal, channels:
         parts.append(part)
         edges[:, j] = offset + np.concatenate([[0], np.cumsum(present)])[rows]
         offset += len(part.starts)
+    if not offset:  # a table needs a row, though no segment will hold it
+        parts = [one_channel(_ones_like(signal, signal.channels, 1), columns[0], width).head()]
     stacked = replace(signal, channels=width, partial=False).holding([Piece.joined(parts)])
     prepared = cost.tabulate(stacked, stacked)
     table = StackedTable(checked_table(prepared.table), edges)
     return replace(prepared, table=table, rows=rows, positions=positions)
+
+
+def _ones_like(signal: Signal, channels: int, rows: int) -> Signal:
+    """A stand-in with the signal's kinds of column. Every built-in cost is defined on ones."""
+    piece = signal.head().take(np.zeros(rows, np.int64))._replace(values=np.ones((rows, channels)))
+    return replace(signal, channels=channels, partial=False).holding([piece])
 
 
 def _width(cost: Cost) -> int:
