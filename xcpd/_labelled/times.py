@@ -28,10 +28,9 @@ class Times(NamedTuple):
     @classmethod
     def of(cls, obj: xr.Dataset | xr.DataArray, axis: Axis) -> "Times":
         """If all series share the coordinate, check its order and measure its rate."""
-        if axis.values is None:
-            return cls(None, None, Timing(Clock(sampling_without_times(axis))))
         if axis.ticks is None:
-            return cls(axis.name, None, Timing(Clock(sampling_without_times(axis))))
+            name = None if axis.values is None else axis.name
+            return cls(name, None, Timing(Clock(sampling_without_times(axis))))
         timing = Timing.of(axis.ticks, axis.dial, may_be_padded=axis.name not in obj.xindexes)
         return cls(axis.name, axis.ticks, timing)
 
