@@ -14,7 +14,7 @@ from dask.task_spec import DataNode, GraphNode, List, Task, TaskRef
 from dask.typing import Key
 
 from xcpd._core.workspace import Workspace
-from xcpd._parallel.archive import Archive, Chunks, Region, Source, Tile, regions, shape_of
+from xcpd._parallel.archive import Archive, Chunks, Region, Source, Tile, bounds, regions, shape_of
 from xcpd._parallel.plan import Layout
 from xcpd._parallel.reading import Block, Feed, plain
 from xcpd._parallel.shuffle import File
@@ -84,7 +84,7 @@ def run_lazily(
     inputs = [source.array for source in sources]
     by_block = None if values is None else _in_blocks(values, archive.shape, layout.chunks)
     if by_block is not None:
-        inputs.append(by_block)
+        inputs.append(by_block.array)
     scratches = [fetcher.scratch for fetcher in fetchers if fetcher and fetcher.scratch]
     token = tokenize(work, inputs, layout, [scratch.name for scratch in scratches])
     name, job = f"xcpd-search-{token}", f"xcpd-job-{token}"
@@ -103,17 +103,30 @@ def run_lazily(
     for number, (index, region) in enumerate(blocks):
         parts = [each[number] for each in places]
         chunks_of = List(*(each[number] for each in needs))
-        value = None if by_block is None else TaskRef((by_block.name, *index))
-        task = functools.partial(_run_block, index, region, parts)
+        value, within = None, None
+        if by_block is not None:
+            chunk, within = by_block.locate(region)
+            value = TaskRef((by_block.array.name, *chunk))
+        task = functools.partial(_run_block, index, region, parts, within)
         layer[name, *index] = Task((name, *index), task, TaskRef(job), chunks_of, value)
     graph = HighLevelGraph.from_collections(name, layer, dependencies=inputs)
     return da.Array(graph, name, layout.chunks, meta=np.empty((0,) * len(archive.shape), object))
 
 
-def _in_blocks(values: Data, shape: tuple[int, ...], chunks: Chunks) -> da.Array:
-    """A value for each series, with a chunk for each block."""
+def _in_blocks(values: Data, shape: tuple[int, ...], chunks: Chunks) -> Source:
+    """A value for each series, chunked so that each block lies in one chunk.
+
+    Lazy chunks are not split. Dask would run the searches in the order of the splitting tasks,
+    which is scattered, so that a write would complete no batch until most blocks were done.
+    """
     whole = np.broadcast_to(values, shape)
-    return (da.rechunk if isinstance(whole, da.Array) else da.from_array)(whole, chunks)
+    if not isinstance(whole, da.Array):
+        array = da.from_array(whole, chunks)
+    else:
+        pairs = zip(whole.chunks, chunks, strict=True)
+        common = (np.intersect1d(bounds(own), bounds(wanted)) for own, wanted in pairs)
+        array = whole.rechunk(tuple(tuple(np.diff(edges).tolist()) or (0,) for edges in common))
+    return Source(array, shape, 0)
 
 
 def _chunked(source: Source, layout: Layout) -> Source:
@@ -187,6 +200,7 @@ def _run_block(
     index: tuple[int, ...],
     region: Region,
     parts: list[_Part],
+    place_of_values: Region | None,
     common: _Common,
     chunks_of: list[list[np.ndarray]],
     values: np.ndarray | None,
@@ -194,6 +208,8 @@ def _run_block(
     sources = list(zip(common.tiles, common.fetchers, parts, chunks_of, strict=True))
     feeds = [_feed(*source, common.workspace) for source in sources]
     block = Block(feeds, shape_of(region), common.length, common.channels)
+    if values is not None and place_of_values:
+        values = values[place_of_values]
     result = common.work(block, region, values, common.workspace)
     for _, fetcher, part, _ in sources:
         if fetcher is not None and common.run is not None:
