@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from xcpd._labelled.analyses import cost_by_count, penalty_path, top_segmentations, window_score
     from xcpd._labelled.building import from_breakpoints
     from xcpd._parallel.plan import Plan
+    from xcpd._reading.dataset import open_recordings
     from xcpd._storage.read import open_segmentation
 
 __all__ = [
@@ -37,6 +38,7 @@ __all__ = [
     "learn_metric",
     "learn_penalty",
     "metrics",
+    "open_recordings",
     "open_segmentation",
     "penalties",
     "penalty_path",
@@ -59,6 +61,7 @@ _HOMES = {
     "_labelled.analyses": ("cost_by_count", "penalty_path", "top_segmentations", "window_score"),
     "_labelled.building": ("from_breakpoints",),
     "_parallel.plan": ("Plan",),
+    "_reading.dataset": ("open_recordings",),
     "_storage.read": ("open_segmentation",),
 }
 

@@ -1,0 +1,1 @@
+"""Reading recordings from the files that devices and services write."""
