@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Sequence
 
 from xcpd._front.cli.parser import UsageError, build_parser
+from xcpd._front.cli.reporting import printable, with_flags
 
 # The usual exit statuses: of a failure, of argparse, and of a shell after SIGINT.
 _FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
@@ -12,16 +13,18 @@ _FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Any failure is one line on standard error, and a status other than 0."""
-    debug = False
+    debug, command = False, None
     try:
         options = vars(build_parser().parse_args(argv))
-        debug = options.pop("debug")
+        debug, command = options.pop("debug"), options.pop("command")
         from xcpd._front.cli import commands  # after --help, which should be quick
 
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            getattr(commands, options.pop("command"))(**options)
+            getattr(commands, "import_files" if command == "import" else command)(**options)
     except KeyboardInterrupt:
+        if command == "import":
+            return _fail("interrupted; run the same command again to finish", _INTERRUPTED)
         return _fail("interrupted; a write can be finished with --resume", _INTERRUPTED)
     except UsageError as error:
         return _fail(f"{error}; see --help", _MISUSED)
@@ -39,9 +42,13 @@ def _fail(message: str, status: int) -> int:
     for keyword in ("overwrite", "resume"):
         message = message.replace(f"result.cpd.to_zarr(..., {keyword}=True)", f"{keyword}=True")
         message = message.replace(f"{keyword}=True", f"--{keyword}")
-    print("xcpd: error:", *message.split(), file=sys.stderr)
+    _print_line("error", message)
     return status
 
 
 def _show_warning(message: object, *_: object, **__: object) -> None:
-    print("xcpd: warning:", *str(message).split(), file=sys.stderr)
+    _print_line("warning", str(message))
+
+
+def _print_line(kind: str, message: str) -> None:
+    print(f"xcpd: {kind}:", printable(" ".join(with_flags(message).split())), file=sys.stderr)

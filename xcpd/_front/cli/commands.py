@@ -3,6 +3,7 @@
 import ast
 import contextlib
 import os
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,9 +16,18 @@ from xcpd import costs, datasets, features, penalties, searches
 from xcpd._core import arguments
 from xcpd._core.method import Method, class_named
 from xcpd._core.types import Json
-from xcpd._front.cli.files import new_file, write_table
+from xcpd._front.cli.files import check_table_path, is_table, is_zarr, new_file, write_table
+from xcpd._front.cli.parser import UsageError
+from xcpd._front.cli.reporting import counted, print_choices, printable
 from xcpd._labelled.matching import series_dims, settings_of
 from xcpd._labelled.result import count_by_status, cut_dim
+from xcpd._reading.dataset import lazy_dataset
+from xcpd._reading.importing import import_recordings, no_progress
+from xcpd._reading.options import FLAGS as READING_FLAGS
+from xcpd._reading.options import ReadingOptions
+from xcpd._reading.sources import find_groups
+from xcpd._reading.store import require_finished
+from xcpd._reading.survey import take_survey
 from xcpd._storage.node import Node
 from xcpd._storage.read import open_segmentation
 from xcpd._storage.stores import open_store
@@ -31,8 +41,24 @@ _METHODS: dict[str, type[Method]] = {
 }
 
 
+def import_files(
+    sources: list[str], store: str, storage_options: Storage, quiet: bool, **options: Any
+) -> None:
+    if not is_zarr(store) and not os.path.exists(store):
+        raise UsageError(f"{store} is named like a file of recordings; name the zarr store last")
+    added, total, length = import_recordings(
+        sources,
+        open_store(store, storage_options, writing=True),
+        ReadingOptions(**options),
+        no_progress if quiet else counted,
+        lambda attrs: print_choices(attrs, sys.stdout),
+    )
+    print(f"{added:,} recording(s) added; {store} holds {total:,}, of up to {length:,} samples")
+
+
 def segment(
     store: str,
+    files: list[str],
     group: str,
     storage_options: Storage,
     source_group: str | None,
@@ -45,16 +71,40 @@ def segment(
     quiet: bool,
     **options: Any,
 ) -> None:
-    archive = _open_signal(store, source_group, storage_options)
+    reading = {name: options.pop(name) for name in READING_FLAGS if name in options}
+    from_files = bool(files) or not is_zarr(store)
+    if not from_files:
+        if reading:
+            flag = f"--{next(iter(reading)).replace('_', '-')}"
+            raise UsageError(f"{flag} is for files, but {store} is taken for a zarr store")
+        archive, table = _open_signal(store, source_group, storage_options), None
+    else:
+        if attach or source_group:
+            raise UsageError("--attach and --source-group are for a zarr store, not for files")
+        table = (output or "-") if is_table(output or "-") else None
+        if table and not dry_run:
+            check_table_path(table, overwrite)
+        archive = _open_files([store, *files], ReadingOptions(**reading), quiet)
+    # Where the table goes to standard output, nothing else may.
+    report = sys.stderr if table == "-" and not dry_run else sys.stdout
+    if from_files:
+        print_choices(archive.attrs, report)
     for name in _METHODS.keys() & options.keys():
         options[name] = _parse_method(name, options[name])
     if "staging" in options:
         options["staging"] = options["staging"] is not None and str(options["staging"])
     result = archive.cpd.segment(**options)
     if dry_run or not quiet:
-        print(_describe_shape(result))
+        print(printable(_describe_shape(result)), file=report)
     if dry_run:
         print(archive.cpd.plan(**options))
+        return
+    if table:
+        # By way of a store, the search runs once and the labels need not fit in memory.
+        with tempfile.TemporaryDirectory() as scratch:
+            with _scheduled(scheduler):
+                result.cpd.to_zarr(scratch, progress=not quiet)
+            write_table(open_segmentation(scratch).cpd.to_dataframe(), table, overwrite)
         return
     target = output or store
     remote = _options_for(target, storage_options)
@@ -162,7 +212,16 @@ def _open_signal(store: str, group: str | None, storage_options: Storage) -> xr.
     node = Node.at(open_store(store, _options_for(store, storage_options), writing=False), group)
     if node.zarr_format() is None or node.is_array():
         raise FileNotFoundError(f"{node} is not a zarr group; check the path and --source-group")
+    require_finished(node)
     return xr.open_zarr(node.store, group=node.path or None, consolidated=False)
+
+
+def _open_files(sources: list[str], options: ReadingOptions, quiet: bool) -> xr.Dataset:
+    notes: list[str] = []
+    groups = find_groups(sources, options.pattern, notes)
+    return lazy_dataset(
+        take_survey(groups if quiet else counted(groups, "checking"), options, notes)
+    )
 
 
 def _parse_method(kind: str, text: object) -> object:

@@ -5,6 +5,7 @@ import json
 from typing import NoReturn
 
 from xcpd._engine.options import flags
+from xcpd._reading.options import FLAGS as READING_FLAGS
 from xcpd._version import __version__
 
 
@@ -31,9 +32,28 @@ def build_parser() -> argparse.ArgumentParser:
             sub.add_argument("--storage-options", type=json.loads, metavar="JSON", help="for URLs")
         return sub
 
-    segment = command("segment", "segment a store, and write the result", store="the recordings")
+    importing = command("import", "put files of recordings into a zarr store", store=None)
+    importing.add_argument("sources", metavar="SOURCE", nargs="+", help="a file, folder or glob")
+    importing.add_argument(
+        "store", metavar="STORE", help="a path or URL: new, or an earlier import"
+    )
+    importing.add_argument("--storage-options", type=json.loads, metavar="JSON", help="for URLs")
+    importing.add_argument("--quiet", action="store_true", help="show no progress")
+    _add_reading_flags(importing)
+
+    segment = command(
+        "segment",
+        "segment a store or files, and write the result",
+        store="the recordings, in zarr or as a file, folder or glob",
+    )
+    segment.add_argument("files", metavar="FILE", nargs="*", default=[], help="further files")
     segment.add_argument("--source-group", help="the recordings' group (the root)")
-    segment.add_argument("-o", "--output", help="the store to write to (STORE itself)")
+    segment.add_argument(
+        "-o",
+        "--output",
+        help="the store to write to (STORE itself); for files, also a .csv or .parquet table "
+        "(CSV here)",
+    )
     segment.add_argument(
         "--scheduler",
         default="threads",
@@ -47,6 +67,7 @@ def build_parser() -> argparse.ArgumentParser:
         "quiet": "show no progress",
     }.items():
         segment.add_argument(f"--{flag}", action="store_true", help=purpose)
+    _add_reading_flags(segment)
     method = segment.add_argument_group("as for xcpd.segment")
     method.add_argument("--dim", default=argparse.SUPPRESS, help="the dimension to cut (time)")
     for name, (purpose, parse, bare) in flags().items():
@@ -80,3 +101,14 @@ def build_parser() -> argparse.ArgumentParser:
     demo = command("demo", "make a small gait archive, segment it, and show the result", store=None)
     demo.add_argument("folder", nargs="?", help="keep the archive here")
     return parser
+
+
+def _add_reading_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("for files, as for xcpd.open_recordings")
+    for name, flag in READING_FLAGS.items():
+        group.add_argument(
+            f"--{name.replace('_', '-')}",
+            default=argparse.SUPPRESS,
+            type=flag.parse,
+            help=flag.help,
+        )
