@@ -9,6 +9,7 @@ validation:
 nav:
   - Start: index.md
   - Gait tutorial: tutorial.md
+  - Reading recordings: recordings.md
   - How to: how-to.md
   - Clocks, gaps and failing sensors: time.md
   - Arrays, tables and trees: containers.md
