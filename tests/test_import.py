@@ -138,6 +138,15 @@ def test_nothing_else_is_written_to(run, tmp_path):
     assert not Path("new.zarr").exists()
 
 
+def test_recordings_that_xarray_appended_are_not_cut_off(run):
+    write("a.csv", clock="counter")
+    run("import in a.zarr")
+    more = xr.open_zarr("a.zarr", consolidated=False).compute()
+    more.to_zarr("a.zarr", append_dim="recording", consolidated=False)
+    write("b.csv", clock="counter")
+    assert "was altered" in run("import in a.zarr", 1).err
+
+
 def test_two_imports_do_not_meet(run):
     write("a.csv")
     with store.locked(LocalStore("a.zarr")):

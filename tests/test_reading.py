@@ -94,6 +94,11 @@ CLOCKS = {
         {},
         MINUTES,
     ),
+    "hours and minutes as a number": (
+        {"date": MINUTES.date, "time": MINUTES.strftime("%H%M")},
+        {},
+        MINUTES,
+    ),
     "months": ({"Month": MONTHS.strftime("%Y-%m")}, {}, MONTHS),
     "years": ({"year": 1871 + ROWS}, {}, pd.date_range("1871", periods=COUNT, freq="YS")),
     "spreadsheet": ({"date": 45292 + ROWS}, {}, pd.date_range("2024", periods=COUNT)),
@@ -124,6 +129,7 @@ def test_a_clock(read, form):
         ({"time": 1_200_000_000 + ROWS * 10_000}, "time_unit="),
         ({"time": 45292 + ROWS / 24}, "days since 1899-12-30"),
         ({"time (s)": ROWS % 60 / 7}, "clock goes back.*series="),
+        ({"year": 622 + ROWS}, "between 1678 and 2261.*rate="),
         ({"time": ["2024-01-01 10:00"] * COUNT}, "never advances.*rate="),
     ],
 )
@@ -184,6 +190,7 @@ def test_what_is_taken_and_left_out(read):
         "anomaly, moving (labels or flags); spare (empty)",
     }
     assert list(read(columns, channels=["anomaly", "exposure (ms)"])) == ["anomaly", "exposure"]
+    np.testing.assert_array_equal(read(columns, channels="index")["index"], ROWS)
     with pytest.raises(ValueError, match="did you mean 'anomaly'"):
         read(columns, channels="anomoly")
 

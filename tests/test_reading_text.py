@@ -195,9 +195,18 @@ def test_an_ambiguous_date_needs_the_order(read):
         (f"{HEADER}\n" + ROWS.replace(".", ","), "header has 3 names, but its rows have 5"),
         (CLEAN.replace(LINES[4], LINES[4].rstrip() + LINES[5]), "line 5 has 5 cells"),
         (CLEAN.replace(LINES[4], LINES[4].replace(".", ",", 1)), "row 4 .* more than 3 cells"),
+        (f"{HEADER},note\n" + ROWS.replace("\n", ',"5\n', 2), "quote before '5'"),
         (np.random.default_rng(0).bytes(2000), "not delimited text"),
     ],
-    ids=["empty", "header only", "unquoted commas", "joined lines", "extra cell", "binary"],
+    ids=[
+        "empty",
+        "header only",
+        "unquoted commas",
+        "joined lines",
+        "extra cell",
+        "quote",
+        "binary",
+    ],
 )
 def test_a_damaged_file_is_refused(read, content, cause):
     with pytest.raises(ValueError, match=rf"boiler\.csv: .*{cause}"):
@@ -209,6 +218,8 @@ def test_a_damaged_file_is_refused(read, content, cause):
     [
         ("", ["column_1", "column_2", "column_3"]),
         ("A title,,\n", ["column_1", "column_2", "column_3"]),
+        ("Run 4,Bob,left\nx,y,z\n", ["x", "y", "z"]),
+        ("Start time,noon,today\n\nx,y,z\n", ["x", "y", "z"]),
         ("0,1,2\n", ["0", "1", "2"]),
         ("base,400,410\n", ["base", "400", "410"]),
         ("x,x,x\n", ["x", "x_2", "x_3"]),

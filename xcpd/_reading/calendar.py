@@ -9,17 +9,19 @@ from xcpd._reading.dates import in_nanoseconds, parse_times
 from xcpd._reading.table import Column, Table
 from xcpd._reading.units import DAY, HOUR, MINUTE, NANOSECONDS_IN, SECOND, TimeUnit
 
+# For each field, the names that it goes by and its largest value.
 _FIELDS = {
-    "year": ("year", "yr", "yyyy", "yy"),
-    "month": ("month", "mo", "mon", "mm"),
-    "day": ("day", "dy", "dd"),
-    "day of year": ("doy", "day_of_year", "dayofyear"),
-    "hour": ("hour", "hr", "hh"),
-    "minute": ("minute", "min", "mn", "mm"),
-    "second": ("second", "sec", "ss"),
+    "year": (("year", "yr", "yyyy", "yy"), 9999),
+    "month": (("month", "mo", "mon", "mm"), 12),
+    "day": (("day", "dy", "dd"), 366),
+    "day of year": (("doy", "day_of_year", "dayofyear"), 366),
+    "hour": (("hour", "hr", "hh"), 24),
+    "minute": (("minute", "min", "mn", "mm"), 60),
+    "second": (("second", "sec", "ss"), 61),
+    "hour and minute": (("time", "hhmm", "hour"), 2400),
 }
 _FIELD_SIZES = {"hour": HOUR, "minute": MINUTE, "second": SECOND}
-_FOUR_DIGITS = (1000, 9999)
+_EARLIEST_YEAR = 100  # smaller numbers count years, and do not name them
 _UNIX_YEAR = 1970
 
 
@@ -41,20 +43,25 @@ class Times(NamedTuple):
 def _fields(table: Table) -> dict[str, Column]:
     found: dict[str, Column] = {}
     for column in table.columns:
-        for field, names in _FIELDS.items():
-            if column.name.lower() in names and column.is_numeric and field not in found:
+        for field, (names, largest) in _FIELDS.items():
+            if field in found or column.name.lower() not in names or not column.is_numeric:
+                continue
+            is_whole = column.is_whole or (field in ("year", "second") and len(column.finite))
+            if is_whole and column.finite.min() >= 0 and column.finite.max() <= largest:
                 found[field] = column
                 break
     return found
+
+
+def year_column(table: Table) -> Column:
+    return _fields(table)["year"]
 
 
 def from_calendar_fields(table: Table) -> Times | None:
     """The dates in a column of years, and in any columns of months and days."""
     fields = _fields(table)
     year = fields.get("year")
-    if year is None or not len(year.finite):
-        return None
-    if not _FOUR_DIGITS[0] <= year.finite.min() <= year.finite.max() <= _FOUR_DIGITS[1]:
+    if year is None or year.finite.min() < _EARLIEST_YEAR:
         return None
     day = fields.get("day" if "month" in fields else "day of year", fields.get("day"))
     used = [column for column in (year, fields.get("month"), day) if column]
@@ -97,6 +104,10 @@ def _with_time_of_day(dates: Times, others: list[Times], table: Table) -> Times:
             # It is read again, since as a clock of its own it runs on past midnight.
             return _plus(dates, parse_times(other.columns[0], None), other.columns[0])
     fields = _fields(table)
+    if (column := fields.get("hour and minute")) and (column.finite % 100 < 60).all():
+        hours, minutes = np.divmod(column.values, 100)  # as in 0930
+        if hours.any():
+            return _plus(dates, TimeUnit(MINUTE).convert(60 * hours + minutes), column)
     for field, size in _FIELD_SIZES.items():
         if field not in fields:
             break

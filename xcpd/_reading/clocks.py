@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from xcpd._reading import roles
-from xcpd._reading.calendar import Times, completed, from_calendar_fields
+from xcpd._reading.calendar import Times, completed, from_calendar_fields, year_column
 from xcpd._reading.dates import holds_times, in_nanoseconds, parse_times
 from xcpd._reading.errors import ReadingError
 from xcpd._reading.options import ReadingOptions
@@ -44,14 +44,15 @@ class Clock(NamedTuple):
 
 def find_clock(table: Table, options: ReadingOptions) -> Clock:
     clocks, counters = _candidates(table, options)
-    readings, problems = _read_clocks(table, clocks, options)
-    columns = [*clocks, *counters, *(column for each in readings for column in each.columns)]
-    if options.time is not None:
-        named = table.column(options.time, "time")
-        readings = [each for each in readings if named in each.columns]
-        problems = {column: error for column, error in problems.items() if column is named}
-        counters = [named] if named.is_numeric and not readings else []
-    best = max(readings, key=_merit, default=None)
+    meant = _meant_column(table, clocks, options)
+    readings, problems = _read_clocks(table, clocks, meant, options)
+    columns = [*clocks, *counters, *problems, *(c for each in readings for c in each.columns)]
+    if meant is not None:
+        readings = [each for each in readings if meant in each.columns]
+        problems = {column: error for column, error in problems.items() if column is meant}
+        if options.time is not None:
+            counters = [meant] if meant.is_numeric and not readings else []
+    best = max(_usable(readings, problems), key=_merit, default=None)
     if best and options.rate and not _runs_at(_known_ticks(best.values), options.rate / SECOND):
         table.warnings.append(
             f"its clock {best.columns[0].name!r} does not run at `rate={options.rate:g}`, "
@@ -61,9 +62,20 @@ def find_clock(table: Table, options: ReadingOptions) -> Clock:
         table.warnings += [best.warning] if best.warning else []
         names = " + ".join(column.name for column in best.columns)
         return Clock(best.values, f"{names} ({best.meaning})", columns, best.columns)
+    return _counted(table, counters, problems, columns, options)
+
+
+def _counted(
+    table: Table,
+    counters: list[Column],
+    problems: dict[Column, ReadingError],
+    columns: list[Column],
+    options: ReadingOptions,
+) -> Clock:
+    """The clock of a table that has no usable one of its own: a counter, or else its rows."""
     rate = options.rate or table.rate
     # A clock in an unknown unit still counts the samples, and shows which were lost.
-    counters += [column for column in problems if column.is_numeric]
+    counters = counters + [column for column in problems if column.is_numeric]
     if problems and not (options.rate or (rate and counters)):
         raise next(iter(problems.values()))
     if rate is None:
@@ -73,7 +85,8 @@ def find_clock(table: Table, options: ReadingOptions) -> Clock:
         times = on_grid(_counts(counters[0], table), rate)
         return Clock(times, description, columns, counters[:1], rate)
     table.warnings += [f"the rows were counted, since {error}" for error in problems.values()]
-    if not best and roles.is_ramp(first := table.columns[0]) and len(table.columns) > 1:
+    first = table.columns[0]
+    if first not in columns and roles.is_ramp(first) and len(table.columns) > 1:
         table.warnings.append(
             f"{first.name!r} rises in equal steps; if it is no signal, pass `time={first.name!r}`"
         )
@@ -92,7 +105,7 @@ def _candidates(table: Table, options: ReadingOptions) -> tuple[list[Column], li
     clocks, counters = roles.time_columns(table)
     taken = [*(options.series or ()), *(options.channels or ())]
     clocks = [c for c in clocks if not (c.is_numeric and any(map(c.heading.is_called, taken)))]
-    counters = [c for c in counters if not any(map(c.heading.is_called, options.series or ()))]
+    counters = [c for c in counters if not any(map(c.heading.is_called, taken))]
     if options.time is not None:
         named = table.column(options.time, "time")
         if not (named.is_numeric or holds_times(named)):
@@ -107,15 +120,19 @@ def _candidates(table: Table, options: ReadingOptions) -> tuple[list[Column], li
     return clocks, counters
 
 
+def _meant_column(table: Table, clocks: list[Column], options: ReadingOptions) -> Column | None:
+    """The clock that the user named, or that their unit is for: the first that states none."""
+    if options.time is not None:
+        return table.column(options.time, "time")
+    numeric = [column for column in clocks if column.is_numeric and options.time_unit]
+    return min(numeric, key=lambda column: roles.stated_unit(column) is not None, default=None)
+
+
 def _read_clocks(
-    table: Table, clocks: list[Column], options: ReadingOptions
+    table: Table, clocks: list[Column], meant: Column | None, options: ReadingOptions
 ) -> tuple[list[Times], dict[Column, ReadingError]]:
     """Read each clock that can be read, and say why the others cannot."""
     readings, problems = [], {}
-    numeric = [column for column in clocks if column.is_numeric]
-    # The user's unit is for the column that they named, or else for the first that states none.
-    unstated = [column for column in numeric if not roles.stated_unit(column)]
-    meant = table.column(options.time, "time") if options.time else [*unstated, *numeric, None][0]
     for column in clocks:
         given = TimeUnit.parse(options.time_unit or "")
         try:
@@ -126,25 +143,30 @@ def _read_clocks(
                 readings.append(_from_text(column, options.date_order, given))
         except ReadingError as error:
             problems[column] = error
-    if calendar := from_calendar_fields(table):
-        readings.append(calendar)
-    readings = [completed(each, readings, table) for each in readings]
-    if options.time_unit and meant and not options.time:
-        readings = [each for each in readings if meant in each.columns]
+    try:
+        readings += filter(None, [from_calendar_fields(table)])
+    except ReadingError as error:
+        problems[year_column(table)] = error
+    return [completed(each, readings, table) for each in readings], problems
+
+
+def _usable(readings: list[Times], problems: dict[Column, ReadingError]) -> list[Times]:
+    """The clocks that may be used. One that stands still is added to the `problems`."""
     # A time of day is no clock without the date that could not be read, and a coarse clock is no
     # substitute for a fine one in an unknown unit.
     if any(column.is_text for column in problems):
         readings = [each for each in readings if each.is_dated or each.columns[0].is_numeric]
-    usable = [each for each in readings if _distinct(each.values) > 1]
-    if problems and not options.time:
-        finest = max(_distinct(column.values) for column in problems)
-        usable = [each for each in usable if _distinct(each.values) >= _DISTINCT_SHARE * finest]
+    finest = max((_distinct(column.values) for column in problems), default=0)
+    usable = []
     for each in readings:
-        if _distinct(each.values) <= 1 and not usable and not each.columns[0].is_numeric:
-            problems[each.columns[0]] = ReadingError(
-                f"its clock {each.columns[0].name!r} never advances; pass `rate=`, in hertz"
+        count, column = _distinct(each.values), each.columns[0]
+        if count > 1 and count >= _DISTINCT_SHARE * finest:
+            usable.append(each)
+        elif count <= 1 and not column.is_numeric:
+            problems[column] = ReadingError(
+                f"its clock {column.name!r} never advances; pass `rate=`, in hertz"
             )
-    return usable, problems
+    return usable
 
 
 def _distinct(values: np.ndarray) -> int:

@@ -39,6 +39,7 @@ def read_delimited(path: Path, options: ReadingOptions) -> Table:
     frame = _parse(text, layout, headings, labels, mark, len(above))
     del text
     columns = [column_of(heading, frame[place]) for place, heading in enumerate(headings)]
+    _require_closed_quotes(columns, layout)
     if mark is None:
         _require_no_thousands(columns, layout)
     columns = [
@@ -60,6 +61,17 @@ def _usual_mark(layout: Layout) -> str | None:
     has_hundreds = any(re.fullmatch(r"-?\d{3}", cell) for cell in cells)
     has_commas = any("," in cell and numbers.is_number(cell) for cell in cells)
     return "," if layout.separator == ";" and has_commas and not has_hundreds else None
+
+
+def _require_closed_quotes(columns: list[Column], layout: Layout) -> None:
+    """Refuse a stray quote, which makes one cell of all the rows up to the next."""
+    for column in columns:
+        for cell in column.values if column.is_text else ():
+            if "\n" in cell and any(map(layout.is_sample, map(layout.split, cell.split("\n")[1:]))):
+                raise ReadingError(
+                    f"the quote before {cell.splitlines()[0]!r} in {column.name!r} is not closed "
+                    "on its line, and swallows rows of samples; remove or close it"
+                )
 
 
 def _require_no_thousands(columns: list[Column], layout: Layout) -> None:

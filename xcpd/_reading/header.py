@@ -7,9 +7,9 @@ from xcpd._reading.errors import ReadingError
 from xcpd._reading.layout import WHITESPACE, Layout, Row, filled_width, is_value
 from xcpd._reading.table import Heading, headings_of, words_of
 from xcpd._reading.units import NANOSECONDS_IN, SECOND, looks_like_unit
-from xcpd._reading.vocabulary import CLOCK_WORDS
+from xcpd._reading.vocabulary import CLOCK_WORDS, COUNTER_WORDS
 
-_MOST_HEADER_ROWS = 4  # such as groups, names, units and the kind of processing
+_MOST_HEADER_LINES = 6  # groups, names, units and the kind of processing, and two blank ones
 # The start of a header that is written as a comment, as in "# columns: time, x".
 _COMMENT_SIGN = re.compile(r"^\s*(#+|%|//|;(?=[^;]*$))\s*(\w+: +)?(?=[^\s,;|\"])")
 _RULE = re.compile(r"[\s,;|]*([-=_*`~]{3,}[\s,;|+]*)*")  # a blank line, or one drawn across
@@ -33,9 +33,9 @@ def read_header(lines: Sequence[str], layout: Layout) -> list[Heading]:
     """Name the columns from the `lines` above the samples."""
     rows = _header_rows(lines, layout)
     if not rows:
-        return headings_of([""] * layout.width)
+        return headings_of([""] * len(layout.samples[0]))
     candidates = [i for i in range(len(rows)) if i == 0 or not _is_units(rows[i])]
-    chosen = max(candidates, key=lambda i: _likeness_to_names(rows[i], layout.width))
+    chosen = max(candidates, key=lambda i: (*_likeness_to_names(rows[i], layout.width), i))
     names, below = rows[chosen], rows[chosen + 1 :]
     units = next(filter(_is_units, below), None)
     if units is None and len(below) == 1 and _has_gaps_or_repeats(names, layout):
@@ -52,11 +52,11 @@ def _header_rows(lines: Sequence[str], layout: Layout) -> list[Row]:
     """The rows just above the samples that are as wide as they, from the top down."""
     rows: list[Row] = []
     filled = [line for line in lines if not _RULE.fullmatch(line)]
-    for line in reversed(filled[-_MOST_HEADER_ROWS:]):
-        row = _cells(line, layout)
-        if _spans_the_table(row, layout) and not _states_a_setting(line, row, layout):
+    for line in reversed(lines[-_MOST_HEADER_LINES:]):
+        row = [] if _RULE.fullmatch(line) else _cells(line, layout)
+        if row and _spans_the_table(row, layout) and not _states_a_setting(line, row, layout):
             rows.insert(0, row)
-        elif rows:
+        elif rows and (row or not _is_units(rows[0])):  # only units may follow a blank line
             break
     if filled and not rows:
         _require_title(filled[-1], layout, is_alone=len(filled) == 1)
@@ -115,12 +115,16 @@ def _is_units(row: Row) -> bool:
     cells = [cell for cell in row if cell]
     # A name with its unit, such as "acc (m/s)", is no unit.
     units = [cell for cell in cells if looks_like_unit(cell) and not re.match(r"\w+ ?[(\[]", cell)]
-    return len(units) >= max(1, len(cells) / 2)
+    if not units or row[0] == "t":
+        return False
+    # Single letters are as likely to be names, so more of them are needed.
+    return len(units) >= len(cells) / 2 if max(map(len, units)) > 1 else len(units) > len(cells) / 2
 
 
 def _likeness_to_names(row: Row, width: int) -> tuple[int, bool, int]:
     names = [cell for cell in row[:width] if cell]
-    return len(set(names)), any(words_of(name) & CLOCK_WORDS for name in names), len(names)
+    keeps_time = any(words_of(name) & (CLOCK_WORDS | COUNTER_WORDS) for name in names)
+    return len(set(names)), keeps_time, len(names)
 
 
 def _has_gaps_or_repeats(names: Row, layout: Layout) -> bool:

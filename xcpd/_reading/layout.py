@@ -118,7 +118,7 @@ class Layout:
                 start = self._next_sample(lines, number)
         if start == len(lines):
             raise NoTableError("it holds no rows of numbers")
-        if self._numbers_the_columns(row(start)):
+        if start == 0 and self._numbers_the_columns(row(start)):
             return start + 1
         # Under a header, a row that has a word in its first cell only is a damaged sample.
         if start > 1 and self._is_mostly_values(row(start - 1)):

@@ -31,6 +31,7 @@ _SPARE_CLOCK = "another clock or counter"
 _FEWEST_ROWS = 2  # a single row is a description of a recording, as phone apps write beside it
 # The customary marks for a lost value. They count as such only far below all the other values.
 _FILL_VALUES = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999)
+_OUT_OF_SCALE = 1e6  # a round factor, by which a Unix time exceeds the readings of a sensor
 _UNIT_COLUMNS = ("unit", "units")
 
 
@@ -90,9 +91,11 @@ def _read_table(
     keys, clock = _keys(table, options), find_clock(table, options)
     if options.series is None:
         require_one_series(table, clock)
-    signals = _signals(table, [*clock.columns, *keys], sensor, contents)
+    wanted = options.channels or ()
+    spare = [c for c in clock.columns if not any(map(c.heading.is_called, wanted))]
+    signals = _signals(table, [*clock.used, *spare, *keys], sensor, contents)
     contents.clocks.append(clock.description)
-    contents.left_out |= {c.name: _SPARE_CLOCK for c in clock.columns if c not in clock.used}
+    contents.left_out |= {c.name: _SPARE_CLOCK for c in spare if c not in clock.used}
     values = {name: _as_floats(column, table.warnings) for name, column in signals.items()}
     whole = Samples(clock.times, values, clock.rate)
     _warn_of_untimed_rows(whole, table.warnings)
@@ -171,6 +174,12 @@ def _as_floats(column: Column, warnings: list[str]) -> np.ndarray:
     if lowest in _FILL_VALUES and not ((values > lowest) & (values < lowest / 2)).any():
         values[values == lowest] = np.nan
         warnings.append(f"{lowest:g} in {column.name!r} was taken to mark a missing value")
+    others = np.abs(column.finite[1:].astype(np.float64)).max(initial=0)
+    if 0 < _OUT_OF_SCALE * others < abs(values[0]) < np.inf:
+        warnings.append(
+            f"{column.name!r} begins with {values[0]:g}, far beyond its other values; if the first "
+            "rows describe the recording and are no samples, remove them"
+        )
     return values
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
+import xarray as xr
 
 from xcpd._reading.decoding import COMPRESSED_SUFFIXES
 from xcpd._reading.delimited import read_delimited
@@ -37,6 +38,7 @@ SUFFIXES = (
     ".cdf",
 )
 """Of the files that are taken from a folder. A file that is named outright may have any."""
+_ITERABLE_ITEMS = (str, pd.DataFrame, pd.Series, xr.Dataset)  # each is one source, not a list
 _SPREADSHEET_SUFFIXES = (".xlsx", ".xls", ".ods")
 _PARQUET_SIGNATURE = b"PAR1"
 _NETCDF_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", HDF5_SIGNATURE)
@@ -124,19 +126,19 @@ def find_groups(source: Source, pattern: str | None, warnings: list[str]) -> lis
 
 
 def _expand(source: Source, pattern: str | None) -> Iterator[_Found]:
-    if isinstance(source, Mapping):
+    if isinstance(source, Mapping) and not isinstance(source, xr.Dataset):
         for key, item in source.items():
             for each in _expand_item(item, str(key), pattern):
                 yield each._replace(label=str(key), path=str(key))
         return
-    is_one = isinstance(source, str | pd.DataFrame) or not isinstance(source, Iterable)
+    is_one = isinstance(source, _ITERABLE_ITEMS) or not isinstance(source, Iterable)
     for number, item in enumerate([source] if is_one else source):  # type: ignore[arg-type]
         yield from _expand_item(item, str(number), pattern)
 
 
 def _expand_item(item: object, label: str, pattern: str | None) -> Iterator[_Found]:
-    if isinstance(item, pd.DataFrame):
-        yield _Found(Part(item.copy(), f"the DataFrame {label!r}"), label, label)
+    if isinstance(item, pd.DataFrame | pd.Series):
+        yield _Found(Part(pd.DataFrame(item).copy(), f"the DataFrame {label!r}"), label, label)
         return
     if not isinstance(item, str | os.PathLike):
         raise TypeError(

@@ -22,7 +22,7 @@ from zarr.storage import LocalStore
 from xcpd._reading.clocks import on_grid
 from xcpd._reading.dataset import DIMS
 from xcpd._reading.survey import Survey, TimeAxis
-from xcpd._storage.node import Node
+from xcpd._storage.node import Node, checked_name
 
 if TYPE_CHECKING:
     from zarr.types import AnyArray
@@ -89,6 +89,8 @@ class RecordingStore:
         if record.pending:
             self.roll_back()
             self._commit(pending=None)
+        if not _has_recorded_shapes(node, record):
+            raise ValueError(f"{store} was altered after its import; import into a new store")
         return self
 
     @classmethod
@@ -228,16 +230,27 @@ def _record_at(node: Node) -> Record | None:
         return None
     if fields.get("format") != _FORMAT:
         raise ValueError(f"{node} was imported by a later version of xcpd; upgrade it")
-    return Record(**fields)
+    record = Record(**fields)
+    for name in (*record.channels, *record.series):
+        checked_name(name)  # they become paths that may be deleted
+    return record
+
+
+def _has_recorded_shapes(node: Node, record: Record) -> bool:
+    shapes = {name: [record.count] for name in record.arrays}
+    shapes |= {name: [record.count, record.length] for name in (*record.channels, "time")}
+    shapes |= {} if record.rate is None else {"time": [record.length]}
+    return all(
+        (node / name).documents().get("zarr.json", {}).get("shape") == shape
+        for name, shape in shapes.items()
+    )
 
 
 def require_finished(node: Node) -> None:
     """Refuse a store whose arrays have rows that an import has yet to write."""
     if (record := _record_at(node)) is None or (record.count and not record.pending):
         return
-    shapes = [(node / name).documents().get("zarr.json", {}).get("shape") for name in record.arrays]
-    finished = ([record.count, record.length], [record.count], [record.length])
-    if not record.count or any(shape not in finished for shape in shapes):
+    if not (record.count and _has_recorded_shapes(node, record)):
         raise ValueError(
             f"an import into {node} is under way or was interrupted; run xcpd import again to "
             "finish it"

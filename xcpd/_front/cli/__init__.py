@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Sequence
 
 from xcpd._front.cli.parser import UsageError, build_parser
-from xcpd._front.cli.reporting import printable, with_flags
+from xcpd._front.cli.reporting import say, with_flags
 
 # The usual exit statuses: of a failure, of argparse, and of a shell after SIGINT.
 _FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
@@ -51,4 +51,4 @@ def _show_warning(message: object, *_: object, **__: object) -> None:
 
 
 def _print_line(kind: str, message: str) -> None:
-    print(f"xcpd: {kind}:", printable(" ".join(with_flags(message).split())), file=sys.stderr)
+    say(" ".join([f"xcpd: {kind}:", *with_flags(message).split()]), sys.stderr)

@@ -18,7 +18,7 @@ from xcpd._core.method import Method, class_named
 from xcpd._core.types import Json
 from xcpd._front.cli.files import check_table_path, is_table, is_zarr, new_file, write_table
 from xcpd._front.cli.parser import UsageError
-from xcpd._front.cli.reporting import counted, print_choices, printable
+from xcpd._front.cli.reporting import as_flag, counted, print_choices, say
 from xcpd._labelled.matching import series_dims, settings_of
 from xcpd._labelled.result import count_by_status, cut_dim
 from xcpd._reading.dataset import lazy_dataset
@@ -53,7 +53,8 @@ def import_files(
         no_progress if quiet else counted,
         lambda attrs: print_choices(attrs, sys.stdout),
     )
-    print(f"{added:,} recording(s) added; {store} holds {total:,}, of up to {length:,} samples")
+    size = f"{total:,}, of up to {length:,} samples"
+    say(f"{added:,} recording(s) added; {store} holds {size}", sys.stdout)
 
 
 def segment(
@@ -72,22 +73,21 @@ def segment(
     **options: Any,
 ) -> None:
     reading = {name: options.pop(name) for name in READING_FLAGS if name in options}
-    from_files = bool(files) or not is_zarr(store)
-    if not from_files:
+    table, report = None, sys.stdout
+    if not files and (source_group or is_zarr(store)):
         if reading:
-            flag = f"--{next(iter(reading)).replace('_', '-')}"
+            flag = as_flag(next(iter(reading)))
             raise UsageError(f"{flag} is for files, but {store} is taken for a zarr store")
-        archive, table = _open_signal(store, source_group, storage_options), None
+        archive = _open_signal(store, source_group, storage_options)
     else:
         if attach or source_group:
             raise UsageError("--attach and --source-group are for a zarr store, not for files")
-        table = (output or "-") if is_table(output or "-") else None
-        if table and not dry_run:
+        if not dry_run and is_table(output or "-"):
+            table = output or "-"
             check_table_path(table, overwrite)
+        if table == "-":  # then nothing else may go to standard output
+            report = sys.stderr
         archive = _open_files([store, *files], ReadingOptions(**reading), quiet)
-    # Where the table goes to standard output, nothing else may.
-    report = sys.stderr if table == "-" and not dry_run else sys.stdout
-    if from_files:
         print_choices(archive.attrs, report)
     for name in _METHODS.keys() & options.keys():
         options[name] = _parse_method(name, options[name])
@@ -95,16 +95,13 @@ def segment(
         options["staging"] = options["staging"] is not None and str(options["staging"])
     result = archive.cpd.segment(**options)
     if dry_run or not quiet:
-        print(printable(_describe_shape(result)), file=report)
+        say(_describe_shape(result), report)
     if dry_run:
         print(archive.cpd.plan(**options))
         return
     if table:
-        # By way of a store, the search runs once and the labels need not fit in memory.
-        with tempfile.TemporaryDirectory() as scratch:
-            with _scheduled(scheduler):
-                result.cpd.to_zarr(scratch, progress=not quiet)
-            write_table(open_segmentation(scratch).cpd.to_dataframe(), table, overwrite)
+        with _scheduled(scheduler):
+            _write_segments(result, table, overwrite, progress=not quiet)
         return
     target = output or store
     remote = _options_for(target, storage_options)
@@ -222,6 +219,13 @@ def _open_files(sources: list[str], options: ReadingOptions, quiet: bool) -> xr.
     return lazy_dataset(
         take_survey(groups if quiet else counted(groups, "checking"), options, notes)
     )
+
+
+def _write_segments(result: xr.Dataset, path: str, overwrite: bool, *, progress: bool) -> None:
+    """By way of a scratch store, so that the labels need not fit in memory."""
+    with tempfile.TemporaryDirectory() as scratch:
+        result.cpd.to_zarr(scratch, progress=progress)
+        write_table(open_segmentation(scratch).cpd.to_dataframe(), path, overwrite)
 
 
 def _parse_method(kind: str, text: object) -> object:

@@ -1,4 +1,4 @@
-"""What the command says while it reads files."""
+"""What the command says about the files that it reads."""
 
 import ast
 import re
@@ -35,21 +35,27 @@ def counted(items: Sequence[T], action: str, /) -> Iterator[T]:
 def print_choices(attrs: Mapping[str, str], file: TextIO) -> None:
     """Say what was taken for the clock and the channels."""
     for name, text in attrs.items():
-        print(printable(f"{name.replace('_', ' ')}: {text}"), file=file)
+        say(f"{name.replace('_', ' ')}: {text}", file)
 
 
-def printable(text: str) -> str:
-    """Escape the characters from a file that a terminal would take for commands."""
-    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
+def say(line: str, file: TextIO) -> None:
+    """Print names from a file, escaping what the terminal cannot show or would obey."""
+    line = _CONTROL.sub(lambda match: repr(match[0])[1:-1], line)
+    encoding = file.encoding or "utf-8"
+    print(line.encode(encoding, "backslashreplace").decode(encoding), file=file)
+
+
+def as_flag(option: str) -> str:
+    return f"--{option.replace('_', '-')}"
 
 
 def with_flags(message: str) -> str:
     """Write the options of `open_recordings` that a message names as the command's flags."""
-    return _OPTION.sub(_as_flag, message)
+    return _OPTION.sub(_flag_with_value, message)
 
 
-def _as_flag(match: re.Match[str]) -> str:
-    flag = f"--{match[1].replace('_', '-')}"
+def _flag_with_value(match: re.Match[str]) -> str:
+    flag = as_flag(match[1])
     try:
         value = ast.literal_eval(match[2])
     except (SyntaxError, ValueError):
