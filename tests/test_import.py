@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import shlex
 import shutil
 from pathlib import Path
@@ -73,6 +74,16 @@ def test_new_files_are_appended_once(run, clock):
     Path("in/a.csv").write_text(Path("in/a.csv").read_text().replace(",", ";"))
     assert "0 recording(s) added" in run("import in a.zarr").out
     assert snapshot(Path("a.zarr")) == before
+
+
+def test_appending_on_s3(run, s3):
+    line = f"import in s3://lab/a.zarr --storage-options '{json.dumps(s3.options)}'"
+    write("a.csv")
+    run(line)
+    write("b.csv", 150)
+    assert "1 recording(s) added" in run(line).out
+    s3.files.get("lab/a.zarr", "a.zarr", recursive=True)
+    assert_holds_the_files()
 
 
 def test_old_files_are_not_parsed_and_results_are_kept(run, monkeypatch):

@@ -38,6 +38,7 @@ class Clock(NamedTuple):
     columns: list[Column]
     """All those that keep time, whether they were used or not. None of them is a signal."""
     used: list[Column]
+    """Those that gave the times."""
     rate: float | None = None
     """The samples a second, if the times are counted and so lie on a regular grid."""
 
@@ -133,8 +134,8 @@ def _read_clocks(
 ) -> tuple[list[Times], dict[Column, ReadingError]]:
     """Read each clock that can be read, and say why the others cannot."""
     readings, problems = [], {}
+    given = TimeUnit.parse(options.time_unit or "")
     for column in clocks:
-        given = TimeUnit.parse(options.time_unit or "")
         try:
             if column.is_numeric:
                 unit = given if column is meant else None
