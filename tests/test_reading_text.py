@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import xcpd
+from xcpd._reading import dates
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -117,6 +118,11 @@ def test_compressed_text(read, suffix, module):
     assert ds.recording == "boiler"
     with pytest.raises(ValueError, match="cannot be decompressed"):
         read(packed[:-20], f"boiler.csv.{suffix}")
+
+
+def test_dates_that_are_read_in_slices(read, monkeypatch):
+    monkeypatch.setattr(dates, "_CELLS_PER_SLICE", 7)
+    assert_clean(read(SAVED["%d/%m/%Y %H:%M:%S"]))
 
 
 def test_a_zip_file_must_hold_one_file(tmp_path):

@@ -31,6 +31,7 @@ _COMPACT = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d[T_ ][0-2]\d[0-5]\d[0-5]\d(?:\
 # What may stand between a date and its time, or enclose them.
 _AROUND_DATE = re.compile(r"^[ ,\[]+|(?:(?<=\d)T)?[ ,_@\]-]*$")
 _MILLISECOND_DIGITS, _NANOSECOND_DIGITS = 3, 9
+_CELLS_PER_SLICE = 1 << 15  # a round number, which bounds the working memory at some 20 MB
 _LONGEST_CELL = 64  # a round number, above the length of any date with its weekday and zone
 _NUMBERS = ("days", "hours", "minutes", "seconds", "fraction", "zone_hours", "zone_minutes")
 # Of each time: how many numbers its colons separate, the digits of its fraction, 1 for AM or 2 for
@@ -68,8 +69,10 @@ def parse_times(column: Column, date_order: str | None, *, in_seconds: bool = Fa
         dates = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
         if dates.notna().all() or _COMPACT.fullmatch(probe[0]):
             return in_nanoseconds(dates.dt.tz_localize(None).to_numpy())
-    fields, rests = _split_times(column.values)
-    day_codes, distinct = pd.factorize(rests)
+    starts = range(_CELLS_PER_SLICE, len(column.values), _CELLS_PER_SLICE)
+    slices = [_split_times(cells) for cells in np.split(column.values, starts)]
+    fields = {name: np.concatenate([f.pop(name) for f, _ in slices]) for name in list(slices[0][0])}
+    day_codes, distinct = pd.factorize(np.concatenate([rests for _, rests in slices]))
     days = [_AROUND_DATE.sub("", rest) for rest in distinct]
     if np.array([not day for day in days])[day_codes].mean() > 1 / 2:
         return _times_of_day(fields, bare=True, in_seconds=in_seconds)
@@ -109,7 +112,8 @@ def _split_times(cells: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
         fields["half"][rows] = {"": 0, "a": 1, "p": 2}[(match["half"] or "").lower()]
         fields["sign"][rows] = -1 if match["sign"] == "-" else 1
         letters[rows, slice(*match.span())] = ord(" ")
-    return fields, texts.astype(object)
+    codes, rests = pd.factorize(texts.astype(object))
+    return fields, rests[codes]  # the rows of one day share one string
 
 
 def _times_of_day(fields: dict[str, np.ndarray], *, bare: bool, in_seconds: bool) -> np.ndarray:
