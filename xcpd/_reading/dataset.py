@@ -10,7 +10,7 @@ from dask.task_spec import Task, TaskRef
 from dask.tokenize import tokenize
 from dask.typing import Key
 
-from xcpd._reading.clocks import on_grid
+from xcpd._reading.counters import on_grid
 from xcpd._reading.options import ColumnNames, ReadingOptions, column_names
 from xcpd._reading.sources import Source, find_groups
 from xcpd._reading.survey import Survey, load, padded, take_survey

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from xcpd._reading.clocks import on_grid
+from xcpd._reading.counters import on_grid
 from xcpd._reading.errors import ReadingError
 from xcpd._reading.roles import go_one_way
 from xcpd._reading.units import SECOND

@@ -19,7 +19,7 @@ import zarr
 from zarr.abc.store import Store
 from zarr.storage import LocalStore
 
-from xcpd._reading.clocks import on_grid
+from xcpd._reading.counters import on_grid
 from xcpd._reading.dataset import DIMS
 from xcpd._reading.survey import Survey, TimeAxis
 from xcpd._storage.node import Node, checked_name
