@@ -233,7 +233,7 @@ def test_files_are_segmented_directly(run, clock):
     said = run("segment in/a.csv in/b.csv --min-size 0.1s")
     assert "channels: x\n" in said.err
     assert pd.read_csv(io.StringIO(said.out)).start.tolist() == [0, 0.8, 0, 0.8]
-    run("segment 'in/*.csv' -o table.parquet")
+    assert "2 series: 2 ok" in run("segment 'in/*.csv' -o table.parquet --quiet").err
     assert pd.read_parquet("table.parquet").start_index.tolist() == [0, 40, 0, 40]
     assert "--overwrite" in run("segment in -o table.parquet", 1).err
     run("segment in -o labels.zarr")

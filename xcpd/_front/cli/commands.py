@@ -225,7 +225,10 @@ def _write_segments(result: xr.Dataset, path: str, overwrite: bool, *, progress:
     """By way of a scratch store, so that the labels need not fit in memory."""
     with tempfile.TemporaryDirectory() as scratch:
         result.cpd.to_zarr(scratch, progress=progress)
-        write_table(open_segmentation(scratch).cpd.to_dataframe(), path, overwrite)
+        stored = open_segmentation(scratch)
+        write_table(stored.cpd.to_dataframe(), path, overwrite)
+        if not progress:  # a series that failed has no rows, so it must still be counted
+            print(count_by_status(stored.status), file=sys.stderr)
 
 
 def _parse_method(kind: str, text: object) -> object:
