@@ -261,3 +261,11 @@ def test_a_rate_above_the_table(read, preamble, rate):
             read(content)
     else:
         assert read(content).time[1] == pd.Timedelta(seconds=1 / rate)
+
+
+def test_a_row_that_lost_a_cell_gets_a_warning(tmp_path):
+    rows = [f"{i},{i % 3},{100 + i % 2}" for i in range(20)]
+    rows[7] = "7,101"
+    (file := tmp_path / "short.csv").write_text("\n".join(["time (s),a,b", *rows, ""]))
+    with pytest.warns(UserWarning, match="fewer than 3 cells.*'7,101'"):
+        xcpd.open_recordings(file)

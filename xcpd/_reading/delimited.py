@@ -37,6 +37,8 @@ def read_delimited(path: Path, options: ReadingOptions) -> Table:
     mark = options.decimal or _usual_mark(layout)
     labels = [h for h in headings if any(map(h.is_called, options.series or ()))]
     frame = _parse(text, layout, headings, labels, mark, len(above))
+    if frame[len(headings) - 1].isna().any():
+        _note_short_rows(text, layout, len(headings), warnings)
     del text
     columns = [column_of(heading, frame[place]) for place, heading in enumerate(headings)]
     _require_closed_quotes(columns, layout)
@@ -50,6 +52,23 @@ def read_delimited(path: Path, options: ReadingOptions) -> Table:
     ]
     preamble = [line for line in above if layout.split(line) != [h.text for h in headings]]
     return Table(columns, stated_rate(preamble), warnings=warnings)
+
+
+def _note_short_rows(text: str, layout: Layout, width: int, warnings: list[str]) -> None:
+    """Warn of rows with too few cells, since one that was lost shifts the rest to other columns.
+
+    If most rows are short, the file merely omits a last column where that is empty.
+    """
+    lines = [line for line in text.split("\n") if line.strip()]
+    separator = None if layout.separator == WHITESPACE else layout.separator
+    short = [line for line in lines if len(line.split(separator)) < width]
+    if 2 * len(short) < len(lines) and (
+        short := [line for line in short if any(map(is_value, layout.split(line)))]
+    ):
+        warnings.append(
+            f"{len(short):,} row(s) have fewer than {width} cells, and were taken to lack the last "
+            f"ones; if others were lost, mend them. The first is {short[0]!r}"
+        )
 
 
 def _usual_mark(layout: Layout) -> str | None:
