@@ -67,6 +67,7 @@ def test_channels_can_be_independent_series():
     assert listed(signal.cpd.segment(channel_dims=(), penalty=1)) == [[2], [3]]
 
 
+@pytest.mark.filterwarnings("ignore:the variable.*note")
 def test_variables_are_joint_channels(place):
     archive = xr.Dataset(
         {

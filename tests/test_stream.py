@@ -94,3 +94,11 @@ def test_named_columns_may_change_their_order():
         *stream.push(frame[["b", "a"]][100:]),
         *stream.finish(),
     ] == []
+
+
+def test_a_trend_warns_of_rows_that_the_times_skip():
+    series = pd.Series(np.arange(60.0), pd.date_range("2024", periods=60, freq="s"))
+    stream = xcpd.Stream(cost="trend", penalty=5)
+    stream.push(series[:30])
+    with pytest.warns(xcpd.SeriesWarning, match="times skip rows"):
+        stream.push(series[30:].drop(series.index[40:50]))

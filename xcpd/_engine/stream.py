@@ -1,5 +1,6 @@
 """The exact search for data that arrive in pieces."""
 
+import warnings
 from typing import Literal
 
 import numpy as np
@@ -7,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from xcpd._core import arguments, gaps
 from xcpd._core.arguments import Span
-from xcpd._core.errors import SeriesError, Status
+from xcpd._core.errors import SeriesError, SeriesWarning, Status
 from xcpd._core.failure import call_reraising
 from xcpd._core.recording import Recording
+from xcpd._core.ticks import steps_by_slice
 from xcpd._core.types import Ints
 from xcpd._engine.detect import as_series
 from xcpd._engine.options import SeriesOptions
@@ -17,8 +19,11 @@ from xcpd._engine.posing import arranged
 from xcpd._engine.settings import ChannelNames, Inputs, Settings, as_cost
 from xcpd._engine.stream_gaps import GapWatch
 from xcpd._engine.streamed_series import StreamedSeries
+from xcpd._engine.timestamps import Timestamps
 from xcpd.costs import Cost
 from xcpd.penalties import Penalty
+
+_LOST_ROW_STEPS = 1.5  # halfway between a usual step and the doubled one that a lost row leaves
 
 
 class Stream:
@@ -81,6 +86,7 @@ class Stream:
         self._options = SeriesOptions(cost=cost, min_size=min_size, jump=jump, missing=missing)
         self._series: StreamedSeries | None = None
         self._ended: str | None = None
+        self._warned_of_times = False
 
     def push(self, block: ArrayLike) -> Ints:
         """Add samples, ``(n,)`` or ``(n, channels)``, and return the newly final breakpoints.
@@ -107,6 +113,7 @@ class Stream:
         times = (
             None if watch is None else watch.times_of(timestamps, series.position, recording.stop)
         )
+        self._warn_of_uneven_times(timestamps, series)
         self._series, self._ended = series, "was interrupted within a block"
         for start, values in recording.parts():
             after_gaps: list[int] = []
@@ -127,6 +134,20 @@ class Stream:
         breakpoints = call_reraising(self._series.finish)
         self._ended, self._series = "is finished", None
         return breakpoints
+
+    def _warn_of_uneven_times(self, timestamps: Timestamps | None, series: StreamedSeries) -> None:
+        cost = series.settings.cost
+        if timestamps is None or self._warned_of_times or not cost.traits(1).takes_times:
+            return
+        steps = next(steps_by_slice(timestamps.ticks), np.empty(0))
+        if len(steps) and np.abs(steps).max() > _LOST_ROW_STEPS * np.median(np.abs(steps)):
+            self._warned_of_times = True
+            warnings.warn(
+                f"the block's times skip rows, but in a stream the cost {cost.name!r} takes the "
+                "rows to be evenly spaced; push a row of NaN for each that is lost",
+                SeriesWarning,
+                stacklevel=3,
+            )
 
     def _require_open(self) -> None:
         if self._ended:
