@@ -33,6 +33,12 @@ class Survey(NamedTuple):
     attendance: Attendance | None
     """None if every sample has all channels, or none."""
 
+    def is_blank(self, samples: Ints) -> Bools:
+        """Whether each of these samples has no value on any segmented channel."""
+        if self.blank is None:
+            return np.zeros(len(samples), bool)
+        return (self.blank[samples // 8] << samples % 8) & 0x80 > 0
+
 
 def take_survey(recording: Recording, *, allow_missing: bool) -> Survey:
     """Read a recording once to find its missing values. Raises if it is empty or invalid."""

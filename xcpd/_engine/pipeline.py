@@ -50,7 +50,7 @@ def segment_recording(
         listed["gain_share"] = shares
         listed["earliest"] = placement.rows_at(np.minimum(earliest, slots))
         listed["latest"] = placement.rows_at(np.maximum(latest, slots))
-    if placement.runs is not None:
+    if len(forced) or not (np.diff(listed["breakpoints"]) > 0).all():
         listed = _merged(listed, placement.rows_at(forced))
     detection = Detection(
         cost=partition.cost * unit,
@@ -72,6 +72,8 @@ def _refined(
     refine: Callable[[Ints, int, int], Ints], slots: Ints, forced: Ints, settings: Settings
 ) -> Ints:
     """The forced breakpoints stay where they are, but limit their neighbours."""
+    if not len(forced):
+        return refine(slots, settings.min_samples, settings.jump)
     together = np.sort(np.concatenate([slots, forced]))
     refined = refine(together, settings.min_samples, settings.jump)
     return refined[np.searchsorted(together, slots)]

@@ -1,11 +1,12 @@
 """Where a series' samples lie in time, so that absent rows count as rows of NaN do."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
+from xcpd._core.clock import LostRows
 from xcpd._core.gaps import Survey
-from xcpd._core.recording import Recording
 from xcpd._core.runs import Runs
 from xcpd._core.types import Ints
 from xcpd._engine.settings import Settings
@@ -14,6 +15,8 @@ _FEWEST_SLOTS_TO_FILL = 1 << 16
 """Gaps are given at most as many slots as the series has rows, so that a pause of weeks takes no
 memory; but this round number for a short series."""
 _LONG_WINDOW = 256  # samples; a round number, for features that choose their window from the values
+_LEAST_SHARE_IN_FRAMES = 0.25
+"""If gaps leave frames for less than this round share of the samples, they are closed up."""
 
 _NO_ROWS = np.empty(0, np.int64)
 
@@ -25,65 +28,67 @@ class Placement:
     Otherwise, and if `jump` ties breakpoints to the input's rows, a slot is the row of its number.
     """
 
-    runs: Runs | None = None
-    """None if nothing depends on the gaps."""
+    survey: Survey
+    for_windows: bool
+    layout: Runs | None = None
+    """None if each slot is the row of its number, and no gap is long. That is the usual case, in
+    which the runs are seldom worth finding."""
     after_long_gaps: Ints = field(default_factory=lambda: _NO_ROWS)
     """The numbers of the runs that follow a gap beyond `max_gap`."""
     moves_rows: bool = False
     """Whether any row has a slot of another number."""
-    for_windows: bool = False
 
     @classmethod
     def of(cls, survey: Survey, settings: Settings) -> "Placement":
         clock, windows = settings.clock, settings.features is not None and settings.jump == 1
         fills = settings.missing == "interpolate" and settings.jump == 1
-        has_gaps = survey.blank is not None or len(clock.lost.before)
-        if not (has_gaps and (windows or fills or settings.max_gap is not None)):
-            return cls()
+        gives_slots = (windows or fills) and clock.steady and len(clock.lost.before) > 0
+        if not gives_slots and settings.max_gap is None:
+            return cls(survey, windows)
         timed = Runs.of(survey, clock.lost)
         most = np.inf if settings.max_gap is None else settings.max_gap
         long, runs = np.flatnonzero(timed.gaps > most), timed.as_in_the_input()
         sizes = runs.gaps.copy()
-        if (windows or fills) and clock.steady:
+        if gives_slots:
             room = max(_FEWEST_SLOTS_TO_FILL, survey.stop - survey.start)
             sizes = np.maximum(sizes, timed.shortened(room).gaps)
         if windows:  # no window may see both sides of a long gap
             window = getattr(settings.features, "window", None) or _LONG_WINDOW
             sizes[long] = np.maximum(sizes[long], window)
-        return cls(runs._replace(gaps=sizes), long, bool((sizes != runs.gaps).any()), windows)
+        return cls(
+            survey, windows, runs._replace(gaps=sizes), long, bool((sizes != runs.gaps).any())
+        )
 
-    @property
-    def samples(self) -> int:
-        """How many rows have a value; 0 if they were not counted."""
-        return 0 if self.runs is None else int(self.runs.lengths.sum())
+    @cached_property
+    def runs(self) -> Runs:
+        return Runs.of(self.survey, LostRows()) if self.layout is None else self.layout
 
-    @property
-    def can_close_up(self) -> bool:
+    def leaves_too_few_frames(self, samples_in_frames: int) -> bool:
+        """Whether the runs between gaps are shorter than a window, as office hours may be."""
+        if not self.for_windows or samples_in_frames >= _LEAST_SHARE_IN_FRAMES * (
+            self.survey.stop - self.survey.start
+        ):
+            return False
+        has_short_gaps = len(self.runs.gaps) > 1 + len(self.after_long_gaps)
         return (
-            self.for_windows
-            and self.runs is not None
-            and len(self.runs.gaps) > 1 + len(self.after_long_gaps)
+            has_short_gaps and samples_in_frames < _LEAST_SHARE_IN_FRAMES * self.runs.lengths.sum()
         )
 
     def closed_up(self) -> "Placement":
         """With no slots for the gaps, except for the long ones."""
-        assert self.runs is not None
         sizes = np.zeros_like(self.runs.gaps)
         sizes[self.after_long_gaps] = self.runs.gaps[self.after_long_gaps]
-        return replace(self, runs=self.runs._replace(gaps=sizes), moves_rows=True)
-
-    def laid_out(self, recording: Recording) -> Recording:
-        return recording if self.runs is None else self.runs.laid_out(recording)
+        return replace(self, layout=self.runs._replace(gaps=sizes), moves_rows=True)
 
     def long_gaps(self) -> tuple[Ints, Ints]:
         """The slots at which each gap beyond `max_gap` starts and stops."""
-        if self.runs is None:
+        if not len(self.after_long_gaps):
             return _NO_ROWS, _NO_ROWS
         stops = self.runs.slots[self.after_long_gaps]
         return stops - self.runs.gaps[self.after_long_gaps], stops
 
     def rows_at(self, slots: Ints) -> Ints:
         """The input's rows for breakpoints in these slots. One in a gap goes to the gap's end."""
-        if self.runs is None or not (self.moves_rows or self.for_windows):
-            return slots
-        return self.runs.rows_at(slots)
+        if self.moves_rows or (self.for_windows and self.survey.is_blank(slots).any()):
+            return self.runs.rows_at(slots)
+        return slots

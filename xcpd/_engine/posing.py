@@ -22,9 +22,6 @@ from xcpd._solvers.problem import Problem
 from xcpd.costs import Cost
 from xcpd.features import Feature
 
-_LEAST_SHARE_IN_FRAMES = 0.25
-"""If gaps leave frames for less than this round share of the samples, the runs between them are
-shorter than a window, as office hours may be. The features are then computed across the gaps."""
 _FRAMES_LOST_AT_ENDS = 2  # without any gap, up to one step at each end has no frame
 
 
@@ -63,10 +60,7 @@ def pose(recording: Recording, settings: Settings) -> Posed:
     hindered = absence if absence is not None and absence.obstacle is not None else None
     try:
         frames = _frames(recording, survey, absence, placement, settings)
-        if (
-            placement.can_close_up
-            and _in_frames(frames) < _LEAST_SHARE_IN_FRAMES * placement.samples
-        ):
+        if placement.leaves_too_few_frames(_in_frames(frames)):
             placement = placement.closed_up()
             frames = _frames(recording, survey, absence, placement, settings)
         problem = _problem_of_frames(frames.signal, cost, placement, settings)
@@ -99,7 +93,7 @@ def _frames(
     settings: Settings,
 ) -> Frames:
     if placement.moves_rows:
-        recording = placement.laid_out(recording).loaded()
+        recording = placement.runs.laid_out(recording).loaded()
         survey = gaps.take_survey(recording, allow_missing=True)
     if settings.missing == "interpolate" and not survey.complete:
         recording = gaps.interpolate(recording, survey)
