@@ -221,3 +221,8 @@ def test_a_bad_clock_fails_only_its_own_series(time, message):
     signal.time.values[1, 9] = np.datetime64(time, "ns")
     with pytest.warns(xcpd.SeriesWarning, match=f"station=1: .*{message}"):
         assert signal.cpd.segment("obs").status.values.tolist() == [0, 3]
+
+
+def test_raise_refuses_the_padding_of_an_own_clock_too():
+    with pytest.raises(ValueError, match="station=1: sample 550 is missing"):
+        stations().cpd.segment("obs", missing="raise")

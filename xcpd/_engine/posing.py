@@ -116,9 +116,8 @@ def _problem_of_frames(
 ) -> Problem:
     traits = cost.traits(signal.channels)
     if signal.partial and settings.features is not None:
-        if not any(
-            np.isnan(piece.values).any() for piece in signal
-        ):  # the windows span the outages
+        windows_span_outages = not any(np.isnan(piece.values).any() for piece in signal)
+        if windows_span_outages:
             signal = replace(signal, partial=False)
         elif traits.takes_weights:
             signal = weighted_by_presence(signal)
@@ -145,9 +144,8 @@ def problem_of(signal: Signal, cost: Cost, settings: Settings) -> Problem:
         unit, advice = "samples", "; lower min_size" if min_size > traits.min_size else ""
         if settings.features is not None:
             unit = f"frames (one every {signal.step} samples)"
-            advice = "; use features with a shorter window" + ", or lower min_size" * bool(
-                settings.min_size
-            )
+            advice = "; use features with a shorter window"
+            advice += ", or lower min_size" if settings.min_size else ""
         raise SeriesError(
             f"the series has {signal.length} complete {unit}, but one segment needs "
             f"{needed}{advice}",

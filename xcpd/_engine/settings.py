@@ -104,6 +104,8 @@ class Settings(SeriesOptions):
         """If each series has its own clock, read this one's, and convert the durations with it."""
         if (dial := self.inputs.timing.own) is None:
             return recording, self
+        if self.missing != "raise":
+            recording = recording.unpadded()
         recording, clock = read_own_clock(recording, self.channels, dial)
         try:
             settings = Settings.of(self.given, self.inputs._replace(timing=Timing(clock)))

@@ -13,7 +13,7 @@ from xcpd._core.failure import call_reraising
 from xcpd._core.recording import Recording
 from xcpd._core.ticks import steps_by_slice
 from xcpd._core.types import Ints
-from xcpd._engine.detect import as_series
+from xcpd._engine.containers import as_series
 from xcpd._engine.options import SeriesOptions
 from xcpd._engine.posing import arranged
 from xcpd._engine.settings import ChannelNames, Inputs, Settings, as_cost
@@ -41,7 +41,7 @@ class Stream:
     min_size, jump : int, optional
         As for `detect`.
     missing : {"omit", "raise"}, default "omit"
-        As for `detect`. Nothing is final while a channel has yet to give a value. Once a channel is
+        As for `detect`. Nothing is final while it waits for a channel's first value. Once one is
         seen to be absent, the search goes back to the last breakpoint that it returned, and from
         there on it counts every value; with `ar` or a cost that joins the channels, it warns.
     max_gap : int or duration, optional

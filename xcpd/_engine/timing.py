@@ -64,7 +64,7 @@ def read_own_clock(recording: Recording, channels: int, dial: Dial) -> tuple[Rec
 
     In the recording that is returned they have become one column, of times in nominal steps.
     """
-    recording = recording.unpadded().loaded()
+    recording = recording.loaded()
     origin = _first_time(recording, channels, dial)
     columns = slice(channels, channels + OWN_CLOCK_COLUMNS)
     times = recording.mapped(lambda v: (v[:, columns] - origin).sum(axis=1, keepdims=True), 1)
