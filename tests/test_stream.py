@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -102,3 +103,13 @@ def test_a_trend_warns_of_rows_that_the_times_skip():
     stream.push(series[:30])
     with pytest.warns(xcpd.SeriesWarning, match="times skip rows"):
         stream.push(series[30:].drop(series.index[40:50]))
+
+
+def test_the_covariates_of_a_dataset_must_be_named():
+    load = noise(200)
+    fuel = load * np.repeat([1, 4], 100) + noise(200, seed=1) / 10
+    block = xr.Dataset({"output": ("time", fuel), "load": ("time", load)})
+    with pytest.raises(ValueError, match="which variable of a Dataset is the response"):
+        xcpd.Stream(cost="linear", penalty=5).push(block)
+    stream = xcpd.Stream(cost=xcpd.costs.Linear("load"), penalty=5)
+    assert [*stream.push(block), *stream.finish()] == [100]

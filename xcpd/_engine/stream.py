@@ -4,6 +4,7 @@ import warnings
 from typing import Literal
 
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from xcpd._core import arguments, gaps
@@ -97,6 +98,7 @@ class Stream:
         values, names, timestamps = as_series(block)
         if not len(values):
             return np.empty(0, np.int64)
+        _require_known_response(block, names, as_cost(self._options.cost))
         series = self._series or StreamedSeries(
             Settings.of(self._options, Inputs(names)), self._penalty
         )
@@ -152,6 +154,17 @@ class Stream:
     def _require_open(self) -> None:
         if self._ended:
             raise ValueError(f"this stream {self._ended}; start another, or unpickle a saved one")
+
+
+def _require_known_response(block: object, names: ChannelNames, cost: Cost) -> None:
+    """The variables of a Dataset have no order, so covariates cannot be told by their place."""
+    if not isinstance(block, xr.Dataset) or len({each[:1] for each in names}) < 2:
+        return
+    if not all(isinstance(name, str) for name in cost.traits(len(names)).covariates):
+        raise ValueError(
+            f"the cost {cost.name!r} cannot tell which variable of a Dataset is the response; name "
+            "the others with the cost's covariates="
+        )
 
 
 def _in_order(values: np.ndarray, names: ChannelNames, first: ChannelNames) -> np.ndarray:
