@@ -62,7 +62,8 @@ def test_times_are_measured(kind):
     signal = along(DAILY[kind]) if kind in DAILY else along(NUMBERS[kind], units="days")
     result = signal.cpd.segment(penalty=1, min_size="4D")
     assert listed(result) == [[4]]
-    assert result.breakpoint_time.values[0] == np.asarray(pd.Series(signal.indexes["time"]))[4]
+    index = signal.indexes["time"]
+    assert result.breakpoint_time.values[0] == np.asarray(pd.Series(index, dtype=index.dtype))[4]
     if kind != "periods":
         whole = pd.Timedelta("4D") if kind in DAILY else 4
         assert result.cpd.to_dataframe().duration.tolist() == [whole, whole]
