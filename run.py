@@ -23,8 +23,8 @@ PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 # For each job: the extra that it needs, and its commands.
 JOBS = {
     "demo": ("", ["xcpd demo"]),
-    "test": ("[test]", ["pytest -n 2"]),
-    "quick": ("[test]", ["pytest -n 2 -m 'not slow'"]),
+    "test": ("[test]", ["pytest -n 2 --dist worksteal"]),
+    "quick": ("[test]", ["pytest -n 2 --dist worksteal -m 'not slow'"]),
     "lint": (
         "[lint]",
         [
