@@ -34,4 +34,9 @@ def _docstring_context(request, doctest_namespace):
 
 
 def pytest_addoption(parser):
-    parser.addoption("--data", type=Path, help="a folder of the public labelled recordings")
+    # The path is made absolute at once, since a test may change its working directory.
+    parser.addoption(
+        "--data",
+        type=lambda text: Path(text).resolve(),
+        help="a folder of the public labelled recordings",
+    )

@@ -27,7 +27,7 @@ def data(request):
     folder = request.config.getoption("--data")
     if folder is None:
         pytest.skip("needs --data")
-    return folder.resolve()  # a test may change its working directory
+    return folder
 
 
 @pytest.fixture(scope="session")
