@@ -10,6 +10,9 @@ import xarray as xr
 
 import xcpd
 
+USUAL_MARGIN = 100
+"""In samples, for an archive that states none: a second of the gait recordings."""
+
 
 class Series(NamedTuple):
     values: np.ndarray
@@ -30,12 +33,30 @@ def recordings(path: Path) -> Iterator[Series]:
     archive = xr.open_zarr(path, consolidated=False).compute()
     names = sorted(name for name in archive.data_vars if "time" in archive[name].dims)
     values = np.concatenate([archive[name] for name in names], axis=2, dtype=float)
+    times, margin = archive.time.values, int(archive.attrs.get("margin", USUAL_MARGIN))
     for one, n, truth in zip(values, archive.length.values, archive.truth.values, strict=True):
-        yield Series(one[:n], archive.time.values[:n], [truth[truth > 0]], 100)
+        yield Series(one[:n], times[:n], [truth[truth > 0]], margin)
 
 
 def load(folder: Path, name: str) -> list[Series]:
     return list(tcpd(folder) if name == "tcpd" else recordings(folder / f"{name}.zarr"))
+
+
+def halves(data: Sequence[Series]) -> tuple[list[Series], list[Series]]:
+    """The part on which constants may be chosen, and the part that is set aside to judge them.
+
+    Every second series is set aside. Of a single recording, it is the later half.
+    """
+    if len(data) > 1:
+        return list(data[::2]), list(data[1::2])
+    middle = len(data[0].values) // 2
+    return [_part(data[0], 0, middle)], [_part(data[0], middle, len(data[0].values))]
+
+
+def _part(series: Series, start: int, stop: int) -> Series:
+    truths = [truth[(truth > start) & (truth < stop)] - start for truth in series.truths]
+    times = None if series.times is None else series.times[start:stop]
+    return Series(series.values[start:stop], times, truths, series.margin)
 
 
 def _f1(truths: list[np.ndarray], found: np.ndarray, margin: int) -> float:
