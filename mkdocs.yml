@@ -16,7 +16,8 @@ nav:
   - Command line: command.md
   - Methods: methods.md
   - Your own methods: extending.md
-  - The default, and features: default.md
+  - The default penalty: default.md
+  - Features: features.md
   - Large archives and clusters: clusters.md
   - Coming from ruptures: ruptures.md
   - Results and storage: storage.md
