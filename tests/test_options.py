@@ -60,13 +60,13 @@ def test_a_result_stores_every_option_of_a_series():
 
 def loop_applies(**given):
     settings = Settings.of(options.SeriesOptions(**given), Inputs([()]))
-    return batch.penalty_for(settings, Penalised(1.0), series=1000, length=100) is not None
+    return batch.serves(settings, Penalised(1.0), series=1000, length=100)
 
 
-def test_the_compiled_loop_serves_costs_on_plain_running_sums():
+def test_the_compiled_loop_serves_costs_on_running_sums():
     assert loop_applies()
-    assert loop_applies(cost=xcpd.costs.MeanVar(ridge=0.1), min_size=5, missing="interpolate")
-    for given in ({"cost": "meanvar"}, {"cost": "l1"}, {"cost": "cosine"}, {"search": "binseg"}):
+    assert loop_applies(cost="meanvar", min_size=5, missing="interpolate")
+    for given in ({"cost": "l1"}, {"cost": "rbf"}, {"search": "binseg"}):
         assert not loop_applies(**given)
 
 

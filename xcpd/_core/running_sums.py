@@ -29,9 +29,9 @@ SUMS = 1
 _BATCH_ROWS = 128
 """How many rows are summed at a time: a round number, whose terms fit in the processor's cache."""
 _FLOATS_PER_CACHE_LINE = 8
-_LARGEST_SQUARED_SUM = 1e290
+LARGEST_SQUARED_SUM = 1e290
 """A round limit, some way below the overflow of float64 at 1.8e308."""
-_LEAST_WEIGHT_SHARE = 16 * EPSILON
+LEAST_WEIGHT_SHARE = 16 * EPSILON
 """A segment's weight is a difference of two running totals, so a weight near the rounding error of
 the total would be lost. The factor is a round margin."""
 _MOST_CANCELLATION = 2.0**30
@@ -154,9 +154,9 @@ class RunningSums:
         )
         self._length += len(piece.values)
         # Kernels square the sums, and a squared sum is at most the length times the sum of squares.
-        if not np.abs(self.total[0]).max() < _LARGEST_SQUARED_SUM / self._length:
+        if not np.abs(self.total[0]).max() < LARGEST_SQUARED_SUM / self._length:
             raise SeriesError(TOO_LARGE)
-        if piece.weights.min(initial=np.inf) < _LEAST_WEIGHT_SHARE * self.total[0, COUNT]:
+        if piece.weights.min(initial=np.inf) < LEAST_WEIGHT_SHARE * self.total[0, COUNT]:
             raise SeriesError("some weights are too small to add to the rest; make those 0")
 
     def close(self) -> None:

@@ -31,8 +31,8 @@ def warm_up(channels: int | Iterable[int] = (1, 3, 6), **options: Unpack[Keyword
     --------
     >>> xcpd.warm_up(6, features="motion")
     """
-    # Only a numeric penalty can reach the compiled loop, which needs an archive of some size.
-    series = FEWEST if isinstance(options.get("penalty"), int | float) else 1
+    # The loops over short series need an archive of some size, and take no features.
+    series = FEWEST if options.get("features") is None else 1
     times = np.arange(_SAMPLES) * np.timedelta64(10, "ms")
     for count in channels if isinstance(channels, Iterable) else [channels]:
         # Values between 0 and 1 suit every cost. The step and the gap reach the code for those.

@@ -38,8 +38,8 @@ class Job:
     raises: bool
     width: int | None
     """How many breakpoints of a series are listed. None for all."""
-    batch_penalty: float | None
-    """The penalty, if series go through the compiled loop where they can."""
+    batched: bool
+    """Whether series go through the compiled loops where they can."""
     labels: SeriesLabels
 
     def __call__(
@@ -47,7 +47,7 @@ class Job:
     ) -> Detections:
         outputs = outputs_of(evidence=self.settings.evidence is not None)
         report = Report(self.labels, region, raises=self.raises)
-        parts, waiting = self._in_one_loop(block, workspace), np.ones(report.status.size, bool)
+        parts, waiting = self._in_loops(block, values, workspace), np.ones(report.status.size, bool)
         for part in parts:
             waiting[part.numbers] = False
         numbers = np.flatnonzero(waiting).tolist()
@@ -74,13 +74,27 @@ class Job:
         except ValueError as error:
             raise SeriesError(str(error)) from None
 
-    def _in_one_loop(self, block: Block, workspace: Workspace) -> list[Detections]:
+    def _valid_constraint_for(self, value: object) -> Constraint | None:
+        try:
+            return self.constraint_for(value)
+        except SeriesError:
+            return None
+
+    def _in_loops(
+        self, block: Block, values: np.ndarray | None, workspace: Workspace
+    ) -> list[Detections]:
         size = math.prod(block.shape)
-        if self.batch_penalty is None or not size or not workspace.resident:
+        if not (self.batched and size and workspace.resident):
             return []
+        constraints: Constraint | list[Constraint | None]
+        if isinstance(self.constraint, Constraint):
+            constraints = self.constraint
+        else:
+            assert values is not None
+            constraints = [self._valid_constraint_for(values[i]) for i in np.ndindex(block.shape)]
         step = max(1, _SLAB_VALUES // (block.length * max(1, block.channels)))
         slabs = (block.slab(first, min(first + step, size)) for first in range(0, size, step))
-        return list(batch.segment_slabs(slabs, block.length, self.settings, self.batch_penalty))
+        return list(batch.segment_slabs(slabs, block.length, self.settings, constraints))
 
 
 def each_series(

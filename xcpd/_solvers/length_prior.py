@@ -3,8 +3,10 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from xcpd._core.tables import Table, focus, segment_cost
-from xcpd._core.types import Ints
+from xcpd._core.types import Floats, Ints
 
 
 class LengthPrior(NamedTuple):
@@ -19,14 +21,15 @@ class WithLengths(NamedTuple):
 
     inner: Table
     rows: Ints
-    weight: float
-    total: float
+    prior: Floats
+    """The two numbers of the `LengthPrior`. A loop over many series overwrites them."""
 
     def kernel(self, start: int, stop: int) -> float:
         # The product of two parts' shares is less than their sum. So cutting a segment never
         # raises this term, and pruning stays valid.
-        share = (self.rows[stop] - self.rows[start]) / self.total
-        return segment_cost(self.inner, start, stop) + self.weight * math.log(share)
+        weight, total = self.prior[0], self.prior[1]
+        share = (self.rows[stop] - self.rows[start]) / total
+        return segment_cost(self.inner, start, stop) + weight * math.log(share)
 
     def growth(self, start: int, stop: int) -> float:
         # The term only rises as a segment gets longer, so a lower bound may leave it out.
@@ -37,4 +40,4 @@ class WithLengths(NamedTuple):
 
 
 def with_length_prior(table: Table, rows: Ints, prior: LengthPrior | None) -> Table:
-    return table if prior is None else WithLengths(table, rows, *map(float, prior))
+    return table if prior is None else WithLengths(table, rows, np.array(prior, np.float64))

@@ -3,25 +3,31 @@
 import math
 from dataclasses import dataclass, replace
 
-from xcpd._calibration.independent import Calibration, calibrate
+import numpy as np
+
+from xcpd._solvers.block_rules import block_rule
 from xcpd._solvers.length_prior import LengthPrior
+from xcpd._solvers.partitions import Partitions
 from xcpd._solvers.problem import Partition, Problem
+from xcpd._solvers.problems import Problems
 from xcpd.penalties._base import Penalty
+from xcpd.penalties._calibrated import CalibratedBlock, Facts, calibrated
 from xcpd.searches import Search
 
 
-def _position_parameters(calibration: Calibration) -> int:
-    """How many parameters a breakpoint's position counts for: usually one.
-
-    If k channels are copies of each other, chance gains are k times as large, so it counts for k.
-    """
-    return calibration.noise.copies
+def _bic(facts: Facts, count_location: bool) -> float:
+    parameters = facts.parameters + count_location * facts.copies
+    return parameters * math.log(facts.length) * facts.unit
 
 
-def _search_in_noise_units(calibration: Calibration, search: Search, penalty: float) -> Partition:
-    """Search the calibrated problem, with a penalty that is given in `Calibration.unit`."""
-    penalty *= calibration.unit
-    return search.with_penalty(calibration.problem, penalty).priced(penalty)
+def _aic(facts: Facts, count_location: bool) -> float:
+    standard = 2 * (facts.parameters + facts.copies)
+    return (standard if count_location else facts.parameters) * facts.unit
+
+
+def _mbic(facts: Facts) -> float:
+    parameters = facts.parameters + 2 * facts.copies
+    return parameters * math.log(facts.length + facts.lead) * facts.unit
 
 
 @dataclass(frozen=True)
@@ -45,12 +51,15 @@ class BIC(Penalty):
     count_location: bool = True
 
     def solve(self, problem: Problem, search: Search) -> Partition:
-        calibration = calibrate(problem)
-        position = self.count_location * _position_parameters(calibration)
-        parameters = calibration.parameters + position
-        return _search_in_noise_units(
-            calibration, search, parameters * math.log(problem.signal.length)
-        )
+        problem, facts = calibrated(problem)
+        penalty = _bic(facts, self.count_location)
+        return search.with_penalty(problem, penalty).priced(penalty)
+
+
+@block_rule(BIC)
+def _bic_on_block(criterion: BIC, problems: Problems) -> Partitions:
+    block = CalibratedBlock.of(problems)
+    return block.with_penalties(block.each(lambda facts: _bic(facts, criterion.count_location)))
 
 
 @dataclass(frozen=True)
@@ -73,10 +82,15 @@ class AIC(Penalty):
     count_location: bool = True
 
     def solve(self, problem: Problem, search: Search) -> Partition:
-        calibration = calibrate(problem)
-        standard = 2 * (calibration.parameters + _position_parameters(calibration))
-        penalty = standard if self.count_location else calibration.parameters
-        return _search_in_noise_units(calibration, search, penalty)
+        problem, facts = calibrated(problem)
+        penalty = _aic(facts, self.count_location)
+        return search.with_penalty(problem, penalty).priced(penalty)
+
+
+@block_rule(AIC)
+def _aic_on_block(criterion: AIC, problems: Problems) -> Partitions:
+    block = CalibratedBlock.of(problems)
+    return block.with_penalties(block.each(lambda facts: _aic(facts, criterion.count_location)))
 
 
 @dataclass(frozen=True)
@@ -94,10 +108,15 @@ class MBIC(Penalty):
     name = "mbic"
 
     def solve(self, problem: Problem, search: Search) -> Partition:
-        calibration, length = calibrate(problem), problem.signal.length + problem.lead
-        prior = LengthPrior(calibration.unit, length)
-        problem = replace(calibration.problem, length_prior=prior)
-        parameters = calibration.parameters + 2 * _position_parameters(calibration)
-        return _search_in_noise_units(
-            calibration._replace(problem=problem), search, parameters * math.log(length)
-        )
+        problem, facts = calibrated(problem)
+        problem = replace(problem, length_prior=LengthPrior(facts.unit, facts.length + facts.lead))
+        penalty = _mbic(facts)
+        return search.with_penalty(problem, penalty).priced(penalty)
+
+
+@block_rule(MBIC)
+def _mbic_on_block(criterion: MBIC, problems: Problems) -> Partitions:
+    block = CalibratedBlock.of(problems)
+    weights, totals = block.each(lambda f: f.unit), block.each(lambda f: f.length + f.lead)
+    problems = replace(block.problems, length_priors=np.column_stack([weights, totals]))
+    return block._replace(problems=problems).with_penalties(block.each(_mbic))

@@ -10,6 +10,7 @@ from xcpd._core.method import Method
 from xcpd._solvers.budget import over_budget, within
 from xcpd._solvers.effort import CANDIDATES_AFTER_PRUNING, Effort
 from xcpd._solvers.hull import corner_with_count, corners_around_budget
+from xcpd._solvers.plans import follow
 from xcpd._solvers.problem import Partition, Problem
 from xcpd.costs import Cost
 
@@ -43,7 +44,7 @@ class Search(Method, ABC):
         By default it searches over the penalty. If none gives this count, it takes the next larger
         count that one does give, and removes the breakpoints of least gain one by one.
         """
-        partition = corner_with_count(self.with_penalty, problem, count)
+        partition = follow(corner_with_count(problem.traits, count), self.with_penalty, problem)
         if len(partition.rows) < count:
             raise out_of_room(self, count, len(partition.rows))
         while len(partition.rows) > count:
@@ -56,7 +57,9 @@ class Search(Method, ABC):
 
         By default it searches over the penalty, and so considers only the counts that one gives.
         """
-        _, partition = corners_around_budget(self.with_penalty, problem, budget)
+        _, partition = follow(
+            corners_around_budget(problem.traits, budget), self.with_penalty, problem
+        )
         if not within(partition.cost, budget):
             raise over_budget(budget, partition.cost)
         return partition

@@ -7,6 +7,7 @@ from xcpd._solvers.effort import Effort, exact_effort
 from xcpd._solvers.frontier import Frontier
 from xcpd._solvers.hull import corner_with_count, corners_around_budget
 from xcpd._solvers.layers import Layers
+from xcpd._solvers.plans import follow
 from xcpd._solvers.problem import Partition, Problem
 from xcpd._solvers.sweep import penalised_optimum
 from xcpd.searches._base import Search
@@ -41,11 +42,13 @@ class Pelt(Search):
         return Frontier(problem, penalty)
 
     def with_count(self, problem: Problem, count: int) -> Partition:
-        corner = corner_with_count(self.with_penalty, problem, count)
+        corner = follow(corner_with_count(problem.traits, count), self.with_penalty, problem)
         return corner if len(corner.rows) == count else Layers(problem).partition(count)
 
     def with_budget(self, problem: Problem, budget: float) -> Partition:
-        few, many = corners_around_budget(self.with_penalty, problem, budget)
+        few, many = follow(
+            corners_around_budget(problem.traits, budget), self.with_penalty, problem
+        )
         if not within(many.cost, budget):
             raise over_budget(budget, many.cost)
         # `few` is over the budget, so `many` is the answer unless some count lies between them.
