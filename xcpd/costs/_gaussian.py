@@ -127,17 +127,25 @@ def _ridge_deviation(run_values: Floats, run_lengths: Ints) -> float:
     """
     if len(run_values) == 1:
         return 1.0
+    ordered = np.sort(run_values)
     deviation = max(
-        np.median(np.abs(np.diff(run_values))) / _DIFFERENCE_TO_RIDGE,
-        np.median(np.abs(run_values)) * FEW_ROUNDINGS,
+        _median(np.abs(run_values[1:] - run_values[:-1])) / _DIFFERENCE_TO_RIDGE,
+        _median(np.abs(run_values)) * FEW_ROUNDINGS,
         TINY,
     )
-    distinct = np.unique(run_values)
-    values_recur = len(distinct) < len(run_values)
-    single_runs = np.count_nonzero(run_lengths == 1)
-    if values_recur and single_runs >= _LEAST_SHARE_OF_SINGLE_RUNS * len(run_lengths):
-        deviation = max(deviation, np.diff(distinct).min() / 2)
-    return float(deviation)
+    steps = ordered[1:] - ordered[:-1]
+    if np.count_nonzero(steps) < len(steps):  # some values recur
+        single_runs = np.count_nonzero(run_lengths == 1)
+        if single_runs >= _LEAST_SHARE_OF_SINGLE_RUNS * len(run_lengths):
+            deviation = max(deviation, float(steps[steps > 0].min()) / 2)
+    return deviation
+
+
+def _median(values: Floats) -> float:
+    """It sorts the values in place. On so few, `numpy.median` takes ten times as long."""
+    values.sort()
+    middle, odd = divmod(len(values), 2)
+    return values.item(middle) if odd else (values.item(middle - 1) + values.item(middle)) / 2
 
 
 @kernel

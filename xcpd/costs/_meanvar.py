@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from xcpd._core.floats import LARGEST_PRODUCT
+from xcpd._core.jit import inline, natural
 from xcpd._core.running_sums import COUNT, SUMS, is_accurate, precise_scatter
 from xcpd._core.signal import Signal
 from xcpd._core.sums import Sums
@@ -20,22 +21,32 @@ class MeanVarTable(NamedTuple):
     low: Floats
 
     def kernel(self, start: int, stop: int) -> float:
-        high = self.high
-        channels = (high.shape[1] - SUMS) // 2
+        high, start, stop = self.high, natural(start), natural(stop)
         count = high[stop, COUNT] - high[start, COUNT]
         inverse = 1.0 / count
+        if high.shape[1] == SUMS + 2:  # one channel, which is quicker without the loop
+            return count * math.log(_variance(self, start, stop, natural(0), natural(1), count, inverse))
+        channels = (high.shape[1] - SUMS) // 2
         # Logarithms are slow, so the variances are multiplied, and share one.
         product, logarithm = 1.0, 0.0
         for j in range(channels):
-            squares = SUMS + channels + j
-            total = high[stop, SUMS + j] - high[start, SUMS + j]
-            scatter = high[stop, squares] - high[start, squares] - total * total * inverse
-            if not is_accurate(scatter + count, count, high[stop, squares]):
-                scatter = precise_scatter(high, self.low, start, stop, squares, j, j, 1)
-            product *= 1.0 + max(scatter, 0.0) * inverse
+            product *= _variance(self, start, stop, j, channels, count, inverse)
             if product > LARGEST_PRODUCT:
                 product, logarithm = 1.0, logarithm + math.log(product)
         return count * (logarithm + math.log(product))
+
+
+@inline
+def _variance(
+    table: MeanVarTable, start: int, stop: int, j: int, channels: int, count: float, inverse: float
+) -> float:
+    """The variance of channel `j`, with the ridge. `inverse` is 1 over the segment's count."""
+    high, sums, squares = table.high, natural(SUMS + j), natural(SUMS + channels + j)
+    total = high[stop, sums] - high[start, sums]
+    scatter = high[stop, squares] - high[start, squares] - total * total * inverse
+    if not is_accurate(scatter + count, count, high[stop, squares]):
+        scatter = precise_scatter(high, table.low, start, stop, squares, j, j, 1)
+    return 1.0 + max(scatter, 0.0) * inverse
 
 
 @dataclass(frozen=True)

@@ -2,16 +2,18 @@
 
 import functools
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from xcpd._core import double_double as dd
-from xcpd._core.jit import inline
+from xcpd._core.jit import inline, natural
 from xcpd._core.running_sums import COUNT, SUMS, between
 from xcpd._core.signal import Signal
 from xcpd._core.sums import Sums
+from xcpd._core.tables import Table
 from xcpd._core.traits import Resources, Traits
 from xcpd._core.types import Floats, Ints
 from xcpd.costs._base import Cost
@@ -65,6 +67,42 @@ class RegressionTable(NamedTuple):
                         explained = dd.multiply(ratio, _get_pair(matrix, j, k))
                         _put_pair(matrix, i, j, dd.subtract(_get_pair(matrix, i, j), explained))
         return cost
+
+
+class LineTable(NamedTuple):
+    """`RegressionTable` for two coefficients, such as those of a line.
+
+    The arithmetic is the same, but written out, so that the matrix stays in registers.
+    """
+
+    high: Floats
+    low: Floats
+    columns: Ints
+
+    def kernel(self, start: int, stop: int) -> float:
+        high, columns, start, stop = self.high, self.columns, natural(start), natural(stop)
+        cost = 0.0
+        for j in range(len(columns)):
+            # The entries of the Gram matrix, for the regressors a and b and the channel y.
+            aa, ab = _entry(self, start, stop, j, 0, 0), _entry(self, start, stop, j, 1, 0)
+            ay, bb = _entry(self, start, stop, j, 2, 0), _entry(self, start, stop, j, 1, 1)
+            by, yy = _entry(self, start, stop, j, 2, 1), _entry(self, start, stop, j, 2, 2)
+            if aa[0] > _PIVOT_RESOLUTION * high[stop, natural(columns[j, 0, 0])]:
+                b_on_a, y_on_a = dd.divide(ab, aa), dd.divide(ay, aa)
+                bb = dd.subtract(bb, dd.multiply(b_on_a, ab))
+                by = dd.subtract(by, dd.multiply(y_on_a, ab))
+                yy = dd.subtract(yy, dd.multiply(y_on_a, ay))
+            if bb[0] > _PIVOT_RESOLUTION * high[stop, natural(columns[j, 1, 1])]:
+                yy = dd.subtract(yy, dd.multiply(dd.divide(by, bb), by))
+            if not yy[0] <= _PIVOT_RESOLUTION * high[stop, natural(columns[j, 2, 2])]:
+                cost += yy[0]
+        return cost
+
+
+@inline
+def _entry(table: LineTable, start: int, stop: int, channel: int, i: int, j: int) -> dd.Pair:
+    column = natural(table.columns[natural(channel), natural(i), natural(j)])
+    return between(table.high, table.low, natural(start), natural(stop), column)
 
 
 @inline
@@ -131,12 +169,13 @@ class Regression(WithCoefficients):
 
     def sums(self, signal: Signal) -> Sums:
         columns, products, _ = self._layout(signal.channels)
-        matrix = np.empty((*columns.shape[1:], 2))
-        return Sums(
-            table=functools.partial(RegressionTable, columns=columns, matrix=matrix),
-            centred=self._has_intercept(),
-            products=products,
-        )
+        table: Callable[[Floats, Floats], Table]
+        if self._coefficients() == 2:
+            table = functools.partial(LineTable, columns=columns)
+        else:
+            matrix = np.empty((*columns.shape[1:], 2))
+            table = functools.partial(RegressionTable, columns=columns, matrix=matrix)
+        return Sums(table=table, centred=self._has_intercept(), products=products)
 
 
 class _GramLayout(NamedTuple):
