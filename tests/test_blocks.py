@@ -45,9 +45,9 @@ def compare(monkeypatch):
     def compare(archive, **options):
         monkeypatch.setattr(batch, "FEWEST", 10**6)
         alone = archive.cpd.segment(**options).compute()
+        monkeypatch.setattr(batch, "FEWEST", 1)
         left, detect = [], block.Job.detect
         with monkeypatch.context() as patch:
-            patch.setattr(batch, "FEWEST", 1)
             patch.setattr(block, "_SLAB_VALUES", 2000)
             patch.setattr(block.Job, "detect", lambda *given: left.append(1) or detect(*given))
             assert_same(archive.cpd.segment(**options), alone)
@@ -133,7 +133,7 @@ def test_a_value_outside_the_domain_fails_only_its_own_series(compare):
 def test_padding_is_refused_if_missing_values_are(compare):
     compare(archive_of()[[0, 1, 6]], penalty=9, missing="raise")
     with pytest.raises(ValueError, match="missing='raise'"):
-        archive_of()[[0, 2] * batch.FEWEST].cpd.segment(penalty=9, missing="raise", errors="raise")
+        archive_of()[[0, 2]].cpd.segment(penalty=9, missing="raise", errors="raise")
 
 
 def test_lost_rows_are_interpolated(compare):

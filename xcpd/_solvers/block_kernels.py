@@ -1,6 +1,7 @@
 """Compiled loops over the series of a block. Each sums one series, works on it, and goes on.
 
 They call the same kernels as the search of one series, so their answers are the same bit for bit.
+A whole number goes to those through `natural`, or Numba would compile them again for that constant.
 """
 
 import math
@@ -119,12 +120,12 @@ def search_each(
         ):
             continue
 
-        start = len(edges) - trace_path(state.previous, 0, n, edges)
+        start = len(edges) - trace_path(state.previous, natural(0), n, edges)
         count = len(edges) - start - 2
         for k in range(count):
             results.rows[listed + k] = edges[start + k + 1]
         cost = appraise_segments(
-            table, edges[start:], 0, count + 1, 0.0, buffers.costs, results.gains[listed:]
+            table, edges[start:], natural(0), count + 1, 0.0, buffers.costs, results.gains[listed:]
         )
         results.counts[i], results.cost[i] = count, cost + constant
         results.rounding[i] = dd.RESOLUTION * _largest(total, SUMS)
@@ -150,7 +151,7 @@ def _search(
     entry[0], count = 0.0, 0
     while True:
         state.marks[0] = buffers.first_marks[0]
-        advance(objective, buffers.rows, state, rules, n + 1, n + 1, NEVER)
+        advance(objective, buffers.rows, state, rules, n + 1, n + 1, natural(NEVER))
         if not rules.is_layer:
             return True
         optimum[0] = math.inf
@@ -196,7 +197,9 @@ def _sum_up(block: Rows, i: int, summing: Summing, high: Floats, low: Floats) ->
     terms = Terms(summing.origins[i], summing.factors[i], summing.products)
     values, covariates, weights = block.values[i][:n], block.covariates[i], block.weights[i]
     edges = summing.edges[:n]
-    accumulate(values, covariates, weights, edges, 0, terms, summing.scratch, total, high, low)
+    accumulate(
+        values, covariates, weights, edges, natural(0), terms, summing.scratch, total, high, low
+    )
     for column in range(total.shape[1]):
         high[n, column], low[n, column] = dd.exact_sum(total[0, column], total[1, column])
     for row in range(n * weights.shape[1]):

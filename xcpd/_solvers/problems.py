@@ -188,8 +188,9 @@ class Problems:
             if wanted[group.first : group.stop].any():
                 summing, table = self._sums.buffers(group, edges)
                 objective = WithLengths(table, rows, prior) if len(prior) else table
-                tables = summing, table, objective
-                listed = search_each(group.first, group.stop, listed, block, *tables, *search)
+                listed = search_each(
+                    group.first, group.stop, listed, block, summing, table, objective, *search
+                )
         return replace(
             found, rows=results.rows[:listed].copy(), gains=results.gains[:listed].copy()
         )
