@@ -353,6 +353,15 @@ def test_netcdf(tmp_path, engine):
     np.testing.assert_array_equal(ds.time, MINUTES)
 
 
+def test_netcdf_has_the_valid_range_that_xarray_gives_segment(tmp_path):
+    """NetCDF-3 has no unsigned bytes, so the limits are stored signed too."""
+    limits = {"valid_range": np.int8([0, -56]), "_Unsigned": "true"}  # from 0 to 200
+    level = xr.DataArray(np.int8([5, -106, -6, 7]), {"time": MINUTES[:4]}, attrs=limits)
+    level.to_netcdf(tmp_path / "tank.nc", engine="scipy")
+    (values,) = xcpd.open_recordings(tmp_path).data_vars.values()
+    np.testing.assert_array_equal(values, [[5, 150, np.nan, 7]])
+
+
 def test_netcdf_with_stations(tmp_path):
     heat = xr.DataArray(np.c_[X, -X], {"time": MINUTES, "station": ["a", "b"]}, name="heat")
     heat.to_netcdf(tmp_path / "net.nc", engine="h5netcdf")

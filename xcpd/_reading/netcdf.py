@@ -1,7 +1,6 @@
 """Reading a NetCDF file into a `Table`, by CF's conventions."""
 
 import importlib.util
-import math
 from collections import Counter
 from collections.abc import Hashable
 from pathlib import Path
@@ -9,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from xcpd._labelled.variables import unpacked
 from xcpd._reading.errors import NoTableError, ReadingError
 from xcpd._reading.frames import read_frame
 from xcpd._reading.options import ReadingOptions
@@ -110,7 +110,9 @@ def _as_columns(
     further = _further_dims(dataset[name], dims)
     if not _are_channels(further):
         return {}
-    variable, columns = _masked(dataset[name].variable), {}
+    variable, columns = dataset.variables[name], {}
+    if variable.dtype.kind in "iuf":
+        variable = xr.Variable(variable.dims, unpacked(variable).data, variable.attrs)
     for index in np.ndindex(*(dataset.sizes[dim] for dim in further)):
         places = dict(zip(further, index, strict=True))
         labels = [dataset[dim].values[place] for dim, place in places.items()]
@@ -132,24 +134,6 @@ def _unread_variables(
             f"pass `series={[*dims[:-1], *unread[name]]!r}`"
         )
     return {name: f"also along {extra[0]}" for name, extra in unread.items()}
-
-
-def _masked(variable: xr.Variable) -> xr.Variable:
-    """Make the values outside the valid range missing."""
-    attrs, encoding = variable.attrs, variable.encoding
-    if variable.dtype.kind not in "iuf" or not {"valid_range", "valid_min", "valid_max"} & {*attrs}:
-        return variable
-    limits = attrs.get(
-        "valid_range", [attrs.get("valid_min", -math.inf), attrs.get("valid_max", math.inf)]
-    )
-    if any(isinstance(limit, np.integer) for limit in limits):  # they are packed, as the values are
-        limits = np.array(limits, variable.dtype if variable.dtype.kind == "f" else float)
-        limits = limits * encoding.get("scale_factor", 1) + encoding.get("add_offset", 0)
-    low, high = sorted(map(float, limits))
-    values = variable.values
-    return xr.Variable(
-        variable.dims, np.where((values < low) | (values > high), np.nan, values), attrs
-    )
 
 
 def _stated_rate(dataset: xr.Dataset) -> float | None:
