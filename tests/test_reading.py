@@ -1,5 +1,6 @@
 """`open_recordings`: clocks, channels, long tables, several sensors, and each kind of source."""
 
+import json
 import pickle
 
 import numpy as np
@@ -360,6 +361,25 @@ def test_netcdf_has_the_valid_range_that_xarray_gives_segment(tmp_path):
     level.to_netcdf(tmp_path / "tank.nc", engine="scipy")
     (values,) = xcpd.open_recordings(tmp_path).data_vars.values()
     np.testing.assert_array_equal(values, [[5, 150, np.nan, 7]])
+
+
+def test_netcdf_gives_the_channels_that_xarray_gives_segment(tmp_path):
+    attributes = {
+        "heat": {"ancillary_variables": "error"},
+        "error": {},
+        "checks": {"flag_method": "bit"},
+        "grade": {"standard_name": "air_temperature status_flag"},
+        "seasons": {},
+        "east": {"ancillary_variables": "north"},
+        "north": {"ancillary_variables": "east"},
+    }
+    xr.Dataset(
+        {name: ("time", X, attrs) for name, attrs in attributes.items()},
+        {"time": ("time", MINUTES, {"climatology": "seasons"})},
+    ).to_netcdf(tmp_path / "mast.nc", engine="scipy")
+    opened = xr.load_dataset(tmp_path / "mast.nc").chunk()
+    searched = json.loads(opened.cpd.segment().xcpd_settings)["variables"]
+    assert sorted(xcpd.open_recordings(tmp_path)) == searched == ["east", "heat", "north"]
 
 
 def test_netcdf_with_stations(tmp_path):

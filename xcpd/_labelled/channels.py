@@ -12,9 +12,11 @@ from xcpd._labelled.dimensions import timed_dims
 from xcpd._labelled.times import time_coordinate
 from xcpd._labelled.variables import LABELS_MARK
 
-_REFERENCES = ("bounds", "climatology", "ancillary_variables")
+_BOUNDS = ("bounds", "climatology")
+_REFERENCES = (*_BOUNDS, "ancillary_variables")
 """The attributes by which, in CF, one variable names others that only describe it."""
-_FLAG_ATTRIBUTES = ("flag_values", "flag_masks", "flag_meanings")
+_FLAG_ATTRIBUTES = ("flag_values", "flag_masks", "flag_meanings", "flag_method")
+"""The last is not CF's, but marks the quality checks in the ARM programme's files."""
 _FLAG_STANDARD_NAMES = ("status_flag", "quality_flag")
 """CF's standard names for flags end in one of these."""
 _RESULT_DIM = "breakpoint"
@@ -119,27 +121,33 @@ def _how_to_use(dataset: xr.Dataset, other: Hashable, dim: Hashable) -> str:
 
 def _measurements(dataset: xr.Dataset, options: Options) -> dict[Hashable, xr.Variable]:
     """The data variables, but for flags, bounds, labels, and those that the options name."""
-    references = {name: _references(variable) for name, variable in dataset.variables.items()}
+    excluded = {*auxiliary_variables(dataset)}
+    excluded |= {name for name in (options.weights, options.times) if isinstance(name, str)}
+    return {name: dataset.variables[name] for name in dataset.data_vars if name not in excluded}
+
+
+def auxiliary_variables(dataset: xr.Dataset) -> dict[Hashable, str]:
+    """The variables that only describe others, by CF's conventions, and what each of them is."""
+    variables = dataset.variables
+    references = {name: _references(each, _REFERENCES) for name, each in variables.items()}
     # Two variables that name each other say nothing about which is the measurement.
-    excluded: set[Hashable] = {
+    named = {
         other
-        for name, named in references.items()
-        for other in named
+        for name, others in references.items()
+        for other in others
         if name not in references.get(other, ())
     }
-    excluded |= {name for name in (options.weights, options.times) if isinstance(name, str)}
+    bounds = {name for each in variables.values() for name in _references(each, _BOUNDS)}
     return {
-        name: dataset.variables[name]
-        for name in dataset.data_vars
-        if name not in excluded and not _is_flag_or_label(dataset.variables[name])
+        name: "bounds" if name in bounds else "flags or other ancillary data"
+        for name, variable in variables.items()
+        if name in named or _is_flag_or_label(variable)
     }
 
 
-def _references(variable: xr.Variable) -> list[str]:
+def _references(variable: xr.Variable, keys: tuple[str, ...]) -> list[str]:
     """Decoding moves some of these attributes to the encoding. JSON may hold them as lists."""
-    values = [
-        where.get(key) for where in (variable.attrs, variable.encoding) for key in _REFERENCES
-    ]
+    values = [where.get(key) for where in (variable.attrs, variable.encoding) for key in keys]
     texts = [" ".join(map(str, v)) if isinstance(v, list | tuple) else v for v in values]
     return [
         name for text in texts if isinstance(text, str) for name in text.replace(",", " ").split()

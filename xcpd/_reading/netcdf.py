@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from xcpd._labelled.channels import auxiliary_variables
 from xcpd._labelled.variables import unpacked
 from xcpd._reading.errors import NoTableError, ReadingError
 from xcpd._reading.frames import read_frame
@@ -16,7 +17,6 @@ from xcpd._reading.table import Table, words_of
 from xcpd._reading.vocabulary import CHANNEL_DIMENSIONS, CLOCK_WORDS
 
 HDF5_SIGNATURE = b"\x89HDF"
-_FLAG_ATTRIBUTES = frozenset({"flag_values", "flag_masks", "flag_meanings", "flag_method"})
 _RATE_ATTRIBUTES = ("sampling_rate", "sample_rate", "sampling_frequency")
 
 
@@ -38,7 +38,7 @@ def read_netcdf(path: Path, signature: bytes, options: ReadingOptions) -> Table:
     dataset = dataset.squeeze(
         [d for d, size in dataset.sizes.items() if size == 1 and d not in dims]
     )
-    left_out = _auxiliary_variables(dataset, dim, options)
+    left_out = _variables_left_out(dataset, dim, options)
     columns: dict[Hashable, xr.Variable] = {name: dataset[name].variable for name in series}
     for name, variable in dataset.variables.items():
         if dim in variable.dims and name not in left_out:
@@ -73,26 +73,16 @@ def _time_dimension(dataset: xr.Dataset, time: str | None) -> Hashable:
     return max(uses, key=lambda dim: (uses[dim], dataset.sizes[dim]))
 
 
-def _auxiliary_variables(
+def _variables_left_out(
     dataset: xr.Dataset, dim: Hashable, options: ReadingOptions
 ) -> dict[str, str]:
     """The variables that describe others, unless the user named them."""
-    bounds = {variable.attrs.get("bounds") for variable in dataset.variables.values()}
-    ancillary = {
-        name
-        for variable in dataset.variables.values()
-        for name in str(variable.attrs.get("ancillary_variables", "")).split()
-    }
     named = {*(options.channels or ()), *(options.series or ()), options.time}
-    found = {}
-    for name, variable in dataset.variables.items():
-        if dim not in variable.dims or name in named:
-            continue
-        if name in bounds:
-            found[str(name)] = "bounds"
-        elif name in ancillary or _FLAG_ATTRIBUTES & variable.attrs.keys():
-            found[str(name)] = "flags or other ancillary data"
-    return found
+    return {
+        str(name): role
+        for name, role in auxiliary_variables(dataset).items()
+        if dim in dataset.variables[name].dims and name not in named
+    }
 
 
 def _further_dims(variable: xr.DataArray, dims: list[Hashable]) -> list[Hashable]:
