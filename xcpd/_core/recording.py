@@ -11,7 +11,7 @@ from xcpd._core.padding import leading_padding, trailing_padding
 from xcpd._core.types import Floats, Ints
 from xcpd._core.workspace import Workspace
 
-_BITS_PER_BYTE = 8
+BITS_PER_BYTE = 8
 
 
 def warn_at_once(message: str) -> None:
@@ -102,7 +102,7 @@ class Recording:
         if (start, stop) == (self.start, self.stop):
             return self
         # The survey of gaps packs one bit for each sample, so each part must start on a byte.
-        return replace(self, start=start - start % _BITS_PER_BYTE, stop=stop)
+        return replace(self, start=start - start % BITS_PER_BYTE, stop=stop)
 
     def loaded(self) -> "Recording":
         """The same recording, read into memory once if the workspace allows that."""

@@ -8,10 +8,9 @@ from numpy.typing import NDArray
 
 from xcpd._core.clock import LostRows
 from xcpd._core.gaps import Survey
-from xcpd._core.recording import Recording
+from xcpd._core.recording import BITS_PER_BYTE, Recording
 from xcpd._core.types import Floats, Ints
 
-_BITS_PER_BYTE = 8
 _BYTES_PER_SLICE = 1 << 17  # a round number: the blank bits are unpacked a million at a time
 
 
@@ -85,7 +84,7 @@ class Runs(NamedTuple):
 
         # The survey of gaps packs one bit for each sample, so the recording must start on a byte.
         start, stop = (
-            int(firsts[0] - firsts[0] % _BITS_PER_BYTE),
+            int(firsts[0] - firsts[0] % BITS_PER_BYTE),
             int(firsts[-1] + self.lengths[-1]),
         )
         return replace(recording, read=read, start=start, stop=stop, extent=None)
@@ -97,7 +96,7 @@ def _changes(blank: NDArray[np.uint8] | None, start: int, stop: int) -> Ints:
     for first in range(0, 0 if blank is None else len(blank), _BYTES_PER_SLICE):
         assert blank is not None
         bits = np.unpackbits(blank[first : first + _BYTES_PER_SLICE + 1])
-        bits = bits[: _BITS_PER_BYTE * _BYTES_PER_SLICE + 1]
-        found.append(_BITS_PER_BYTE * first + 1 + np.flatnonzero(bits[1:] != bits[:-1]))
+        bits = bits[: BITS_PER_BYTE * _BYTES_PER_SLICE + 1]
+        found.append(BITS_PER_BYTE * first + 1 + np.flatnonzero(bits[1:] != bits[:-1]))
     changes = np.concatenate(found)
     return changes[(changes > start) & (changes < stop)]
