@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from xcpd._core import arguments
 from xcpd._core.label_kinds import MISSING_INTEGER, Labels, as_ticks
+from xcpd._core.time_units import NANOSECONDS_BY_SPELLING, SECOND
 from xcpd._core.types import Bools, Floats
 
 if TYPE_CHECKING:
@@ -21,35 +21,12 @@ else:
 
 LABELS_PER_SLICE = 1 << 20
 """A long axis is read in slices, to bound the memory. This round number makes 8 MB of labels."""
-MONTH_SECONDS = arguments.seconds("a month", "1M")
+MONTH_SECONDS = NANOSECONDS_BY_SPELLING["month"] / SECOND
 """The mean month of the Gregorian calendar."""
-_SECOND = np.timedelta64(1, "s")
-_NANOSECONDS_PER_SECOND = 10**9
+_ONE_SECOND = np.timedelta64(1, "s")
 _LOW_BITS = 1 << 20
 """An integer is split at this power of two, so that each part fits the 53 bits of a float64."""
 
-# "m" is left out because it is the metre. The two micros are the micro sign and the Greek letter.
-_SECONDS_BY_SYMBOL = {
-    "ns": 1e-9,
-    **dict.fromkeys(("us", "µs", "μs"), 1e-6),
-    "ms": 1e-3,
-    "s": 1.0,
-    "h": 3600.0,
-    "d": 86400.0,
-}
-_SECONDS_BY_WORD = {
-    **dict.fromkeys(("nsec", "nanosec", "nanosecond"), 1e-9),
-    **dict.fromkeys(("usec", "µsec", "μsec", "microsec", "microsecond"), 1e-6),
-    **dict.fromkeys(("msec", "millisec", "millisecond"), 1e-3),
-    **dict.fromkeys(("sec", "second"), 1.0),
-    **dict.fromkeys(("min", "minute"), 60.0),
-    **dict.fromkeys(("hr", "hour"), 3600.0),
-    "day": 86400.0,
-    **dict.fromkeys(("wk", "week"), 7 * 86400.0),
-    "month": MONTH_SECONDS,
-    **dict.fromkeys(("yr", "year"), 12 * MONTH_SECONDS),
-    "common_year": 365 * 86400.0,
-}
 _ORIGIN = re.compile(r"\s+(since|after|from|before)\s.*")
 
 
@@ -64,8 +41,8 @@ def seconds_per_unit(ticks: Ticks, units: object) -> float | None:
         return None
     if measured.dtype.kind not in "biuf":
         return 1.0
-    word = _ORIGIN.sub("", str(units).strip().lower())
-    return _SECONDS_BY_SYMBOL.get(word, _SECONDS_BY_WORD.get(word.removesuffix("s")))
+    size = NANOSECONDS_BY_SPELLING.get(_ORIGIN.sub("", str(units).strip().lower()))
+    return None if size is None else size / SECOND
 
 
 def is_missing(labels: Labels) -> Bools:
@@ -83,7 +60,7 @@ def steps_by_slice(ticks: Ticks) -> Iterator[Floats]:
         if part is None:
             return
         if part.dtype.kind in "mM":
-            yield np.diff(part) / _SECOND
+            yield np.diff(part) / _ONE_SECOND
         elif part.dtype.kind in "iu":
             # The larger minus the smaller, read as unsigned, is right even where it overflows.
             gaps = np.maximum(part[1:], part[:-1]) - np.minimum(part[1:], part[:-1])
@@ -121,7 +98,7 @@ def from_two_parts(whole: Floats, rest: Floats, dtype: np.dtype) -> np.ndarray:
     if dtype.kind not in "mM":
         return whole.astype(dtype) + rest.astype(dtype)
     seconds = whole.astype(np.int64).astype(f"{dtype.kind}8[s]")
-    fraction = np.rint(rest * _NANOSECONDS_PER_SECOND).astype(np.int64).astype("m8[ns]")
+    fraction = np.rint(rest * SECOND).astype(np.int64).astype("m8[ns]")
     return seconds.astype(dtype) + fraction.astype(f"m8[{np.datetime_data(dtype)[0]}]")
 
 
@@ -143,6 +120,6 @@ def _whole_part(ticks: np.ndarray) -> Floats:
 def _rest(ticks: np.ndarray) -> Floats:
     if ticks.dtype.kind in "mM":
         seconds = ticks.astype(f"{ticks.dtype.kind}8[s]")
-        return (ticks - seconds) / _SECOND
+        return (ticks - seconds) / _ONE_SECOND
     wide = ticks.dtype.itemsize == 8 and ticks.dtype.kind in "iu"
     return np.where(is_missing(ticks), np.nan, ticks % _LOW_BITS if wide else 0.0)

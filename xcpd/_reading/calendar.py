@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from xcpd._core.time_units import DAY, HOUR, MINUTE, SECOND
 from xcpd._reading.dates import in_nanoseconds, parse_times
 from xcpd._reading.table import Column, Table
-from xcpd._reading.units import DAY, HOUR, MINUTE, NANOSECONDS_IN, SECOND, TimeUnit
+from xcpd._reading.units import NANOSECONDS_IN, TimeUnit
 
 # For each field, the names that it goes by and its largest value.
 _FIELDS = {

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from xcpd._core.time_units import SECOND
 from xcpd._reading import roles
 from xcpd._reading.calendar import Times, completed, from_calendar_fields, year_column
 from xcpd._reading.counters import on_grid, sample_numbers
@@ -13,7 +14,7 @@ from xcpd._reading.errors import ReadingError
 from xcpd._reading.options import ReadingOptions
 from xcpd._reading.stamps import from_numbers, from_text, levels, runs_at
 from xcpd._reading.table import Column, Table
-from xcpd._reading.units import SECOND, TimeUnit
+from xcpd._reading.units import TimeUnit
 
 # A clock is fine if this share of its values are distinct. Among such clocks, dates are preferred.
 _DISTINCT_SHARE = 0.9

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from xcpd._core.time_units import SECOND
 from xcpd._reading import roles
 from xcpd._reading.table import Column, Table
-from xcpd._reading.units import SECOND, TimeUnit
+from xcpd._reading.units import TimeUnit
 
 # After a wrap, a count goes on within this share of its range. A restart lands anywhere.
 _WRAP_TOLERANCE = 0.1

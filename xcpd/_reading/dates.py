@@ -6,11 +6,11 @@ import re
 import numpy as np
 import pandas as pd
 
+from xcpd._core.time_units import DAY, HOUR, MINUTE, SECOND
 from xcpd._reading.errors import ReadingError
 from xcpd._reading.numbers import some_cells
 from xcpd._reading.options import DATE_ORDERS
 from xcpd._reading.table import Column
-from xcpd._reading.units import DAY, HOUR, MINUTE, SECOND
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"

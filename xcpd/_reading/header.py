@@ -3,10 +3,11 @@
 import re
 from collections.abc import Sequence
 
+from xcpd._core.time_units import SECOND
 from xcpd._reading.errors import ReadingError
 from xcpd._reading.layout import WHITESPACE, Layout, Row, filled_width, is_value
 from xcpd._reading.table import Heading, headings_of, words_of
-from xcpd._reading.units import NANOSECONDS_IN, SECOND, looks_like_unit
+from xcpd._reading.units import NANOSECONDS_IN, looks_like_unit
 from xcpd._reading.vocabulary import CLOCK_WORDS, COUNTER_WORDS
 
 _MOST_HEADER_LINES = 6  # groups, names, units and the kind of processing, and two blank ones

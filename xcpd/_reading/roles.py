@@ -6,9 +6,10 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from xcpd._core.time_units import MICROSECOND, MILLISECOND, SECOND
 from xcpd._reading.dates import holds_times
 from xcpd._reading.table import Column, Table
-from xcpd._reading.units import MICROSECOND, MILLISECOND, NANOSECONDS_IN, SECOND, TimeUnit
+from xcpd._reading.units import NANOSECONDS_IN, TimeUnit
 from xcpd._reading.vocabulary import (
     AMBIGUOUS_WORDS,
     CLOCK_WORDS,

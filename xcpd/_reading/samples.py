@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from xcpd._core.time_units import SECOND
 from xcpd._reading.counters import on_grid
 from xcpd._reading.errors import ReadingError
 from xcpd._reading.roles import go_one_way
-from xcpd._reading.units import SECOND
 
 # A counter that leaps would fill the memory with lost samples. Beyond this round number of rows for
 # each sample, the lost rows stay absent.

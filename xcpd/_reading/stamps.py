@@ -5,13 +5,14 @@ import math
 import numpy as np
 import pandas as pd
 
+from xcpd._core.time_units import DAY, HOUR, MICROSECOND, MILLISECOND, MINUTE, SECOND
 from xcpd._reading import roles
 from xcpd._reading.calendar import Times
 from xcpd._reading.counters import unwrapped, without_overflows
 from xcpd._reading.dates import in_nanoseconds, parse_times
 from xcpd._reading.errors import ReadingError
 from xcpd._reading.table import Column
-from xcpd._reading.units import DAY, HOUR, MICROSECOND, MILLISECOND, MINUTE, SECOND, TimeUnit
+from xcpd._reading.units import TimeUnit
 from xcpd._reading.vocabulary import DATE_WORDS
 
 # A device's true rate is within a few percent of its nominal one, and units differ far more.

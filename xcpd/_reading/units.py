@@ -6,23 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from xcpd._core.time_units import DAY, NANOSECONDS_BY_SPELLING
 from xcpd._reading.errors import ReadingError
 
-SECOND = 10**9
-"""All times are held as whole nanoseconds."""
-MILLISECOND, MICROSECOND = SECOND // 10**3, SECOND // 10**6
-MINUTE, HOUR, DAY = 60 * SECOND, 3600 * SECOND, 86400 * SECOND
-
-_SPELLINGS = {
-    1: "ns nsec nsecs nano nanos nanosec nanosecond nanoseconds",
-    MICROSECOND: "us µs μs usec usecs micros microsec microsecond microseconds",
-    MILLISECOND: "ms msec msecs millis millisec millisecond milliseconds",
-    SECOND: "s sec secs second seconds",
-    MINUTE: "min mins minute minutes",
-    HOUR: "h hr hrs hour hours",
-    DAY: "d day days",
-}
-NANOSECONDS_IN = {word: size for size, words in _SPELLINGS.items() for word in words.split()}
+NANOSECONDS_IN = {word: size for word, size in NANOSECONDS_BY_SPELLING.items() if size <= DAY}
+"""Times are held as whole nanoseconds. A column of weeks, months or years is part of a date."""
 
 _LARGEST_TIME = np.iinfo(np.int64).max
 _COMMON_UNIT = re.compile(
@@ -52,7 +40,7 @@ class TimeUnit(NamedTuple):
 
     @property
     def symbol(self) -> str:
-        return _SPELLINGS[self.nanoseconds].split()[0]
+        return next(word for word, size in NANOSECONDS_IN.items() if size == self.nanoseconds)
 
     def convert(self, numbers: np.ndarray) -> np.ndarray:
         """Turn numbers into dates if there is an origin, or else into durations. NaN gives NaT."""
