@@ -85,6 +85,7 @@ _NAMED = {
     "linear": Entry("linear", oracle.linear, min_size=2),
     "linear_l1": Entry("linear_l1", oracle.linear_l1, min_size=2, tolerance=1e-7),
     "ar": Entry(costs.AR(1), partial(oracle.ar, order=1), min_size=4),
+    "circular": Entry("circular", oracle.circular, lambda signal: signal % (2 * np.pi)),
 }
 NAMED = {name: _NAMED.get(name) or Entry(name, getattr(oracle, name)) for name in costs._REGISTRY}
 VARIANTS = {

@@ -142,6 +142,11 @@ def cosine(signal):
     return kernel(signal, lambda x, y: x @ y / (np.linalg.norm(x) * np.linalg.norm(y) or 1))
 
 
+def circular(signal, period=2 * np.pi):
+    points = np.exp(2j * np.pi * signal / period)
+    return lambda a, b: (b - a) * (1 - np.abs(points[a:b].mean(0)) ** 2).sum()
+
+
 def total(cost, breakpoints, n):
     return sum(cost(a, b) for a, b in itertools.pairwise([0, *breakpoints, n]))
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from xcpd._core.angles import shorter_arc
 from xcpd._core.attendance import Attendance
 from xcpd._core.errors import MissingValueError, SeriesError, Status
 from xcpd._core.recording import Recording
@@ -113,8 +114,11 @@ def trim(recording: Recording, survey: Survey) -> Recording:
     return replace(recording, start=survey.start, stop=survey.stop, complete=survey.complete)
 
 
-def interpolate(recording: Recording, survey: Survey) -> Recording:
-    """Interpolate linearly across each channel's gaps, and repeat its first and last values."""
+def interpolate(recording: Recording, survey: Survey, periods: tuple[float, ...] = ()) -> Recording:
+    """Interpolate linearly across each channel's gaps, and repeat its first and last values.
+
+    `periods` are those of the first channels, if they are angles.
+    """
 
     def read(start: int, stop: int) -> Floats:
         # Read one more part on each side. A gap that extends even further must end at the first
@@ -126,15 +130,26 @@ def interpolate(recording: Recording, survey: Survey) -> Recording:
             ends, end_values = survey.ends[..., j].ravel(), survey.end_values[..., j].ravel()
             before, after = (ends >= 0) & (ends < low), ends >= high
             inside, holes = np.flatnonzero(~np.isnan(values[:, j])), np.isnan(filled[:, j])
-            filled[holes, j] = np.interp(
-                start + np.flatnonzero(holes),
-                np.concatenate([ends[before], low + inside, ends[after]]),
-                np.concatenate([end_values[before], values[inside, j], end_values[after]]),
+            wanted = start + np.flatnonzero(holes)
+            positions = np.concatenate([ends[before], low + inside, ends[after]])
+            known = np.concatenate([end_values[before], values[inside, j], end_values[after]])
+            filled[holes, j] = (
+                _interpolate_angles(wanted, positions, known, periods[j])
+                if j < len(periods)
+                else np.interp(wanted, positions, known)
             )
         return filled
 
     margin = recording.part_length  # the same parts as in the survey
     return replace(recording, read=read)
+
+
+def _interpolate_angles(wanted: Ints, positions: Ints, angles: Floats, period: float) -> Floats:
+    """Like ``np.interp``, along the shorter arc between the angles on either side of a gap."""
+    following = np.searchsorted(positions, wanted)
+    left, right = np.maximum(following - 1, 0), np.minimum(following, len(positions) - 1)
+    share = (wanted - positions[left]) / np.maximum(positions[right] - positions[left], 1)
+    return angles[left] + share * shorter_arc(angles[right] - angles[left], period)
 
 
 def omit(

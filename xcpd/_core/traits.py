@@ -81,6 +81,9 @@ class Traits:
     additive: bool = False
     """Whether it is the sum of its costs on each channel alone, and learns nothing from a channel
     but `Sums.factors`. Where one channel is absent, the others are then still searched."""
+    periods: tuple[float, ...] = ()
+    """If the channels are angles, one full turn of each. Gaps are then filled along the shorter
+    arc, and features are refused. Any other arithmetic on the samples must wrap too."""
     covariates: tuple[Hashable, ...] = ()
     """The channels of the input that it reads from `Piece.covariates`, and that are not segmented.
     Before `Cost.bind` they may be names, or ``...`` for all but the first; after it, numbers."""

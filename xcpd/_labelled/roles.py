@@ -1,6 +1,7 @@
 """What each dimension is for, and the arrays that follow from it."""
 
 import itertools
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 
@@ -15,7 +16,7 @@ from xcpd._engine.options import Options
 from xcpd._engine.settings import as_cost
 from xcpd._labelled.channels import default_channels, set_aside
 from xcpd._labelled.dimensions import looks_like_channels, require_dim, require_labelled
-from xcpd._labelled.variables import choose_variables, unpacked, with_covariates
+from xcpd._labelled.variables import choose_variables, units_of, unpacked, with_covariates
 from xcpd._parallel.archive import Archive
 from xcpd._parallel.types import Data
 
@@ -79,6 +80,14 @@ class Roles:
     def channel_names(self) -> list[tuple[Hashable, ...]]:
         """What a cost may call each channel. Numbers are for their places."""
         return [tuple(x for x in labels if isinstance(x, str)) for labels in self.channel_labels()]
+
+    def channel_units(self) -> tuple[str | None, ...]:
+        """For each channel, the units of its variable."""
+        units: list[str | None] = []
+        for variable in self.variables.values():
+            channels = math.prod(variable.sizes.get(d, 1) for d in self.channel_dims)
+            units += [units_of(variable)] * channels
+        return tuple(units)
 
     def weights(self, given: object) -> Data:
         """One for each sample, the same for all its channels."""

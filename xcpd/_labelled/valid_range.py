@@ -7,8 +7,8 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 import xarray as xr
 
+from xcpd._core.notices import notify
 from xcpd._engine.caller import warn_caller
-from xcpd._parallel.notices import notify
 from xcpd._parallel.reading import plain
 
 _ATTRIBUTES = ("valid_range", "valid_min", "valid_max")

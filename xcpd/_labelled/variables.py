@@ -96,6 +96,13 @@ def labelled(array: object, dim: Hashable) -> xr.Dataset | xr.DataArray:
     return xr.DataArray(values, coords, (dim, "channel"))
 
 
+def units_of(variable: xr.Variable) -> str | None:
+    """Its attribute of that name, or the units of the quantity that it holds."""
+    if "units" in variable.attrs:
+        return str(variable.attrs["units"])
+    return str(data.units) if is_quantity(data := variable.data) else None
+
+
 def unpacked(variable: xr.Variable) -> xr.Variable:
     """The values as plain numbers in their physical units, with NaN for all that are missing.
 

@@ -3,6 +3,7 @@
 from xcpd._core import method as _method
 from xcpd.costs._ar import AR
 from xcpd.costs._base import Cost
+from xcpd.costs._circular import Circular
 from xcpd.costs._custom import Custom
 from xcpd.costs._ecdf import ECDF
 from xcpd.costs._families import Bernoulli, Exponential, Family, Poisson
@@ -25,6 +26,7 @@ __all__ = [
     "L2",
     "RBF",
     "Bernoulli",
+    "Circular",
     "Cosine",
     "Cost",
     "Custom",
@@ -61,5 +63,6 @@ _NAMED: tuple[type[Cost], ...] = (
     Rank,
     RBF,
     Cosine,
+    Circular,
 )
 _REGISTRY = _method.register(Cost, {cost.name: cost for cost in _NAMED})
