@@ -14,8 +14,13 @@ from xcpd._storage import write
 _NODE = "node"
 
 
-def to_dataframe(results: xr.DataTree) -> pd.DataFrame:
+def to_dataframe(results: xr.DataTree, obj: xr.DataTree | None = None) -> pd.DataFrame:
     """One row for each segment of each node.
+
+    Parameters
+    ----------
+    obj : DataTree, optional
+        The tree that was segmented, for the columns that describe each node's signal.
 
     Returns
     -------
@@ -31,10 +36,14 @@ def to_dataframe(results: xr.DataTree) -> pd.DataFrame:
     0  /left            0           2
     1  /left            2           5
     """
-    parts = []
+    if not isinstance(obj, xr.DataTree | None):
+        raise TypeError(f"expected the DataTree that was segmented, not {type(obj)}")
+    parts, signals = [], {} if obj is None else dict(nodes_of(obj))
     for path, result in _results_in(results).items():
         with naming_node(path):
-            table = tables.to_dataframe(result)
+            if obj is not None and path not in signals:
+                raise ValueError("the signal has no such node; give the tree that was segmented")
+            table = tables.to_dataframe(result, None if obj is None else signals[path].to_dataset())
             if _NODE in table:
                 raise ValueError(
                     f"the coordinate {_NODE!r} clashes with the table's own column; rename it"

@@ -8,18 +8,31 @@ import pandas as pd
 import xarray as xr
 
 from xcpd._core import arguments
+from xcpd._core.types import Ints
 from xcpd._labelled.axis import Axis
 from xcpd._labelled.limits import limits
 from xcpd._labelled.matching import Labelled, one_with_signal
 from xcpd._labelled.result import BREAKPOINT, cut_dim
 from xcpd._labelled.series_times import time_axis
 from xcpd._labelled.spans import Spans, spans
+from xcpd._labelled.statistics import summary_of_segments, time_unit
+from xcpd._parallel.steps import CHANGES
 
 _LOWEST_SEGMENT = -(2**31)  # the least int32: in effect no limit on counting from the end
+_TABULATED = ("mean", *CHANGES)
 
 
-def to_dataframe(result: xr.Dataset) -> pd.DataFrame:
+def to_dataframe(result: xr.Dataset, obj: Labelled | None = None) -> pd.DataFrame:
     """One row for each segment, complete even where the list of breakpoints was truncated.
+
+    Parameters
+    ----------
+    obj : Dataset or DataArray, optional
+        The signal, which a result does not hold. With it, the table also gives each channel's
+        ``mean``, ``slope``, ``step_size``, ``direction`` and ``mean_change``, as `summarize`
+        defines them, and the ``time_unit`` of the slopes. A step is the one that starts the
+        segment. The variables of a Dataset and the labels of channels go before those names, as in
+        ``acc_x_slope``.
 
     Returns
     -------
@@ -40,8 +53,12 @@ def to_dataframe(result: xr.Dataset) -> pd.DataFrame:
        segment  start  stop  duration  start_index  stop_index
     0        0    0.0   1.0       1.0            0           2
     1        1    1.0   2.5       1.5            2           5
+    >>> signal.cpd.segment(penalty=1).cpd.to_dataframe(signal)[["slope", "step_size", "direction"]]
+       slope  step_size  direction
+    0    0.0        NaN        NaN
+    1    0.0        5.0        1.0
     """
-    found = spans(result)
+    found: xr.DataArray = spans(result)
     each, none = [one.limits for one in found.values.ravel()], [np.empty(0, np.int64)]
     owners = np.repeat(np.arange(len(each)), [len(one.labels) for one in each])
     places = dict(zip(found.dims, np.unravel_index(owners, found.shape or (1,)), strict=False))
@@ -56,14 +73,39 @@ def to_dataframe(result: xr.Dataset) -> pd.DataFrame:
         )
     starts = np.concatenate(none + [one.edges[:-1] for one in each])
     stops = np.concatenate(none + [one.edges[1:] for one in each])
-    ours: dict[str, np.ndarray | pd.Series] = {
-        "segment": np.concatenate(none + [one.labels for one in each])
-    }
+    labels = np.concatenate(none + [one.labels for one in each])
+    ours: dict[str, np.ndarray | pd.Series] = {"segment": labels}
     ours |= _time_columns(list(found.values.ravel()), time_axis(result))
     ours |= {"start_index": starts, "stop_index": stops}
+    if obj is not None:
+        ours |= _signal_columns(result, obj, found, owners, labels)
     for name in columns.keys() & ours.keys():
         raise ValueError(f"the coordinate {name!r} clashes with the table's own column; rename it")
     return pd.DataFrame(columns | ours)
+
+
+def _signal_columns(
+    result: xr.Dataset, obj: Labelled, found: xr.DataArray, owners: Ints, labels: Ints
+) -> dict[str, np.ndarray]:
+    """The columns that describe the signal. Each row has its series' flat index in `owners`."""
+    segments = np.array([one.limits for one in found.values.ravel()], object).reshape(found.shape)
+    summary = summary_of_segments(result, obj, segments, int(labels.max(initial=0)) + 1)
+    summary = summary.sel(statistic=list(_TABULATED)).reset_coords(drop=True).compute()
+    parts = summary.data_vars.items() if isinstance(summary, xr.Dataset) else [(None, summary)]
+    rows = (*np.unravel_index(owners, found.shape), labels) if found.ndim else (labels,)
+    columns = {}
+    for name, part in parts:
+        part = part.transpose(*found.dims, "segment", ..., "statistic")
+        table = part.to_numpy()[rows]
+        prefix: list[Hashable] = [] if name is None else [name]
+        indexes = [part.get_index(d) for d in part.dims[len(rows) :]]
+        entry: tuple[int, ...]
+        for entry in np.ndindex(*table.shape[1:]):
+            words = [index[place] for index, place in zip(indexes, entry, strict=True)]
+            if (column := "_".join(map(str, prefix + words))) in columns:
+                raise ValueError(f"two channels would give the column {column!r}; rename one")
+            columns[column] = table[:, *entry]
+    return columns | {"time_unit": np.full(len(labels), time_unit(result, obj))}
 
 
 def _time_columns(each: list[Spans], axis: Axis) -> dict[str, np.ndarray | pd.Series]:

@@ -5,8 +5,8 @@ elements is an object with the `edges` and the `labels` of that series' segments
 """
 
 import functools
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -15,11 +15,38 @@ from xcpd._core.types import Floats, Ints
 from xcpd._parallel.reading import plain
 from xcpd._parallel.types import Data
 
-FIELDS = ("count", "mean", "scatter", "min", "max", "time", "time scatter", "covariance")
-"""The statistics along the last axis. "time" is the mean time of the values that are present. A
-scatter is a sum of squared deviations from the mean, and "covariance" is the sum of the products
-of the deviations of value and time. None of those sums is divided by the count."""
-_EXTREMES = slice(FIELDS.index("min"), FIELDS.index("max") + 1)
+
+class Moments(NamedTuple):
+    """The statistics of some segments. An array of moments has them along its last axis.
+
+    A scatter is a sum of squared deviations from the mean, and `covariance` is the sum of the
+    products of the deviations of value and time. None of those sums is divided by the count.
+    """
+
+    count: Floats  # type: ignore[assignment]
+    mean: Floats
+    scatter: Floats
+    low: Floats
+    high: Floats
+    time: Floats
+    """The mean time of the values that are present."""
+    time_scatter: Floats
+    covariance: Floats
+    first_time: Floats
+    """The time of the first value that is present."""
+
+    @classmethod
+    def of(cls, array: Floats) -> "Moments":
+        return cls._make(np.moveaxis(array, -1, 0))
+
+    @property
+    def slope(self) -> Floats:
+        """That of the least-squares line in time, or 0 if there are not two times."""
+        return self.covariance / np.where(self.time_scatter > 0, self.time_scatter, np.inf)
+
+
+_FIELDS = len(Moments._fields)
+_EXTREMES = [Moments._fields.index("low"), Moments._fields.index("high")]
 
 # How many chunks' moments one task merges. It is a small round number, because each input is as
 # large as the result for its series.
@@ -31,7 +58,7 @@ It is a range where the samples' numbers will do."""
 
 
 def segment_moments(values: Data, segments: Data, times: Times, size: int) -> Data:
-    """The `FIELDS` of each segment and channel, as ``(*series, size, *channels, len(FIELDS))``.
+    """The `Moments` of each segment and channel, as ``(*series, size, *channels, fields)``.
 
     `size` is the most segments that a series can have. Missing values are skipped.
     """
@@ -44,7 +71,7 @@ def segment_moments(values: Data, segments: Data, times: Times, size: int) -> Da
         functools.partial(_of_chunk, size=size),
         (*axes, values.ndim),
         *_blockwise_operands(values, segments, times),
-        new_axes={values.ndim: len(FIELDS)},
+        new_axes={values.ndim: _FIELDS},
         adjust_chunks={axis: size},
         meta=meta,
     )
@@ -80,6 +107,27 @@ def fitted_values(values: Data, segments: Data, times: Times, moments: Data, *, 
         concatenate=True,
         meta=np.empty((0,) * values.ndim),
     )
+
+
+def on_moments(
+    function: Callable[..., tuple[Floats, ...]], *moments: Data, fields: int, **options: object
+) -> Data:
+    """Call ``function(*Moments, **options)``, and stack its `fields` arrays along a last axis.
+
+    On Dask it is called for each chunk, which holds all the segments of its series.
+    """
+    stacked = functools.partial(_stacked, function, **options)
+    first = moments[0]
+    if not isinstance(first, da.Array):
+        return stacked(*moments)
+    chunks, meta = (*first.chunks[:-1], (fields,)), np.empty((0,) * first.ndim)
+    return da.map_blocks(stacked, *moments, chunks=chunks, meta=meta)
+
+
+def _stacked(
+    function: Callable[..., tuple[Floats, ...]], *moments: Any, **options: object
+) -> Floats:
+    return np.stack(function(*map(Moments.of, moments), **options), axis=-1)
 
 
 def _blockwise_operands(values: da.Array, segments: Data, times: Times) -> tuple[object, ...]:
@@ -129,7 +177,7 @@ def _of_chunk(
 ) -> Floats:
     """The moments of the part of each segment that lies in one chunk."""
     values, axis = plain(values), np.ndim(segments)
-    result = np.zeros((*values.shape[:axis], size, *values.shape[axis + 1 :], len(FIELDS)))
+    result = np.zeros((*values.shape[:axis], size, *values.shape[axis + 1 :], _FIELDS))
     result[..., _EXTREMES] = np.nan
     for series, label, part in _segments_in_chunk(segments, positions):
         if label >= size:
@@ -137,16 +185,28 @@ def _of_chunk(
                 f"a series has more than {size} segments, which a fresh lazy result cannot know in "
                 "advance; compute or write the result first, or raise max_breakpoints"
             )
-        y = values[series][part].astype(np.float64)
-        present = ~np.isnan(y)
-        t = _times_of(times, series, part).reshape(-1, *[1] * (y.ndim - 1))
-        count = present.sum(axis=0)
-        mean, time = (np.where(present, x, 0).sum(axis=0) / np.maximum(count, 1) for x in (y, t))
-        dy, dt = np.where(present, y - mean, 0), np.where(present, t - time, 0)
-        extremes = np.fmin.reduce(y), np.fmax.reduce(y)
-        fields = count, mean, (dy * dy).sum(0), *extremes, time, (dt * dt).sum(0), (dy * dt).sum(0)
-        result[series][label] = np.stack(fields, axis=-1)
+        moments = _of_part(values[series][part].astype(np.float64), _times_of(times, series, part))
+        result[series][label] = np.stack(moments, axis=-1)
     return result
+
+
+def _of_part(values: Floats, times: Floats) -> Moments:
+    """The moments of consecutive samples of one series."""
+    present = ~np.isnan(values)
+    count, low, high = present.sum(axis=0), np.fmin.reduce(values), np.fmax.reduce(values)
+    first_time = np.where(count > 0, times[present.argmax(axis=0)], 0)
+    times = times.reshape(-1, *[1] * (values.ndim - 1))
+
+    def centred(x: Floats, origin: Floats) -> tuple[Floats, Floats]:
+        # The sum is taken about one of the values, so that a large offset costs no digits.
+        offsets = np.where(present, x - origin, 0)
+        shift = offsets.sum(axis=0) / np.maximum(count, 1)
+        return origin + shift, np.where(present, offsets - shift, 0)
+
+    mean, dy = centred(values, np.where(np.isfinite(low), low, 0))
+    time, dt = centred(times, first_time)
+    scatter, time_scatter, covariance = (dy * dy).sum(0), (dt * dt).sum(0), (dy * dt).sum(0)
+    return Moments(count, mean, scatter, low, high, time, time_scatter, covariance, first_time)
 
 
 def _same(chunk: Floats, **_: object) -> Floats:
@@ -160,22 +220,31 @@ def _merge(chunks: Floats, axis: tuple[int], size: int, **_: object) -> Floats:
     A pooled scatter is the sum of the scatters within the chunks and the scatter between their
     means.
     """
-    parts = np.stack(np.split(chunks, chunks.shape[axis[0]] // size, axis[0]))
-    count, mean, scatter, low, high, time, time_scatter, covariance = np.moveaxis(parts, -1, 0)
-    total = count.sum(0)
-    centre, middle = ((count * x).sum(0) / np.maximum(total, 1) for x in (mean, time))
-    dy, dt = mean - centre, time - middle
-    fields = (
-        total,
-        centre,
-        (scatter + count * dy * dy).sum(0),
-        np.fmin.reduce(low),
-        np.fmax.reduce(high),
-        middle,
-        (time_scatter + count * dt * dt).sum(0),
-        (covariance + count * dy * dt).sum(0),
+    parts = Moments.of(np.stack(np.split(chunks, chunks.shape[axis[0]] // size, axis[0])))
+    count, total = parts.count, parts.count.sum(0)
+    earliest = (count > 0).argmax(axis=0)[None]
+
+    def of_earliest(field: Floats) -> Floats:
+        return np.take_along_axis(field, earliest, 0)[0]
+
+    def centred(means: Floats) -> tuple[Floats, Floats]:
+        origin = of_earliest(means)
+        shift = (count * (means - origin)).sum(0) / np.maximum(total, 1)
+        return origin + shift, means - origin - shift
+
+    (mean, dy), (time, dt) = centred(parts.mean), centred(parts.time)
+    pooled = Moments(
+        count=total,
+        mean=mean,
+        scatter=(parts.scatter + count * dy * dy).sum(0),
+        low=np.fmin.reduce(parts.low),
+        high=np.fmax.reduce(parts.high),
+        time=time,
+        time_scatter=(parts.time_scatter + count * dt * dt).sum(0),
+        covariance=(parts.covariance + count * dy * dt).sum(0),
+        first_time=of_earliest(parts.first_time),
     )
-    return np.stack(fields, axis=-1)
+    return np.stack(pooled, axis=-1)
 
 
 def _fit_chunk(
@@ -185,13 +254,9 @@ def _fit_chunk(
     values = plain(values)
     fit = np.full(values.shape, np.nan)
     for series, label, part in _segments_in_chunk(segments, positions):
-        _, mean, _, _, _, time, time_scatter, covariance = np.moveaxis(
-            moments[series][label], -1, 0
-        )
-        fit[series][part] = mean
+        segment = Moments.of(moments[series][label])
+        fit[series][part] = segment.mean
         if line:
-            t = _times_of(times, series, part).reshape(-1, *[1] * np.ndim(mean))
-            fit[series][part] += (
-                (t - time) * covariance / np.where(time_scatter > 0, time_scatter, 1)
-            )
+            t = _times_of(times, series, part).reshape(-1, *[1] * np.ndim(segment.mean))
+            fit[series][part] += (t - segment.time) * segment.slope
     return np.where(np.isnan(values), np.nan, fit)
