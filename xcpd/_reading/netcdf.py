@@ -1,7 +1,6 @@
 """Reading a NetCDF file into a `Table`, by CF's conventions."""
 
 import importlib.util
-import math
 from collections import Counter
 from collections.abc import Hashable
 from pathlib import Path
@@ -9,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from xcpd._labelled.channels import auxiliary_variables
+from xcpd._labelled.variables import unpacked
 from xcpd._reading.errors import NoTableError, ReadingError
 from xcpd._reading.frames import read_frame
 from xcpd._reading.options import ReadingOptions
@@ -16,7 +17,6 @@ from xcpd._reading.table import Table, words_of
 from xcpd._reading.vocabulary import CHANNEL_DIMENSIONS, CLOCK_WORDS
 
 HDF5_SIGNATURE = b"\x89HDF"
-_FLAG_ATTRIBUTES = frozenset({"flag_values", "flag_masks", "flag_meanings", "flag_method"})
 _RATE_ATTRIBUTES = ("sampling_rate", "sample_rate", "sampling_frequency")
 
 
@@ -38,7 +38,7 @@ def read_netcdf(path: Path, signature: bytes, options: ReadingOptions) -> Table:
     dataset = dataset.squeeze(
         [d for d, size in dataset.sizes.items() if size == 1 and d not in dims]
     )
-    left_out = _auxiliary_variables(dataset, dim, options)
+    left_out = _variables_left_out(dataset, dim, options)
     columns: dict[Hashable, xr.Variable] = {name: dataset[name].variable for name in series}
     for name, variable in dataset.variables.items():
         if dim in variable.dims and name not in left_out:
@@ -73,26 +73,16 @@ def _time_dimension(dataset: xr.Dataset, time: str | None) -> Hashable:
     return max(uses, key=lambda dim: (uses[dim], dataset.sizes[dim]))
 
 
-def _auxiliary_variables(
+def _variables_left_out(
     dataset: xr.Dataset, dim: Hashable, options: ReadingOptions
 ) -> dict[str, str]:
     """The variables that describe others, unless the user named them."""
-    bounds = {variable.attrs.get("bounds") for variable in dataset.variables.values()}
-    ancillary = {
-        name
-        for variable in dataset.variables.values()
-        for name in str(variable.attrs.get("ancillary_variables", "")).split()
-    }
     named = {*(options.channels or ()), *(options.series or ()), options.time}
-    found = {}
-    for name, variable in dataset.variables.items():
-        if dim not in variable.dims or name in named:
-            continue
-        if name in bounds:
-            found[str(name)] = "bounds"
-        elif name in ancillary or _FLAG_ATTRIBUTES & variable.attrs.keys():
-            found[str(name)] = "flags or other ancillary data"
-    return found
+    return {
+        str(name): role
+        for name, role in auxiliary_variables(dataset).items()
+        if dim in dataset.variables[name].dims and name not in named
+    }
 
 
 def _further_dims(variable: xr.DataArray, dims: list[Hashable]) -> list[Hashable]:
@@ -110,7 +100,9 @@ def _as_columns(
     further = _further_dims(dataset[name], dims)
     if not _are_channels(further):
         return {}
-    variable, columns = _masked(dataset[name].variable), {}
+    variable, columns = dataset.variables[name], {}
+    if variable.dtype.kind in "iuf":
+        variable = xr.Variable(variable.dims, unpacked(variable).data, variable.attrs)
     for index in np.ndindex(*(dataset.sizes[dim] for dim in further)):
         places = dict(zip(further, index, strict=True))
         labels = [dataset[dim].values[place] for dim, place in places.items()]
@@ -132,24 +124,6 @@ def _unread_variables(
             f"pass `series={[*dims[:-1], *unread[name]]!r}`"
         )
     return {name: f"also along {extra[0]}" for name, extra in unread.items()}
-
-
-def _masked(variable: xr.Variable) -> xr.Variable:
-    """Make the values outside the valid range missing."""
-    attrs, encoding = variable.attrs, variable.encoding
-    if variable.dtype.kind not in "iuf" or not {"valid_range", "valid_min", "valid_max"} & {*attrs}:
-        return variable
-    limits = attrs.get(
-        "valid_range", [attrs.get("valid_min", -math.inf), attrs.get("valid_max", math.inf)]
-    )
-    if any(isinstance(limit, np.integer) for limit in limits):  # they are packed, as the values are
-        limits = np.array(limits, variable.dtype if variable.dtype.kind == "f" else float)
-        limits = limits * encoding.get("scale_factor", 1) + encoding.get("add_offset", 0)
-    low, high = sorted(map(float, limits))
-    values = variable.values
-    return xr.Variable(
-        variable.dims, np.where((values < low) | (values > high), np.nan, values), attrs
-    )
 
 
 def _stated_rate(dataset: xr.Dataset) -> float | None:
