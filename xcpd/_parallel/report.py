@@ -5,8 +5,8 @@ from collections import Counter
 import numpy as np
 
 from xcpd._core.errors import MissingValueError, SeriesError, SeriesWarning, Status
+from xcpd._core.notices import notify
 from xcpd._parallel.archive import Region, SeriesLabels, shape_of
-from xcpd._parallel.notices import notify
 
 _MOST_NAMED = 3  # series in one warning, so that it stays a few lines long
 

@@ -19,10 +19,10 @@ import numpy as np
 from dask.local import get_sync
 from numpy.typing import NDArray
 
+from xcpd._core.notices import notify
 from xcpd._core.spool import RESERVE_BYTES
 from xcpd._core.workspace import temporary_file
 from xcpd._parallel.archive import Region, Source, bounds, shape_of
-from xcpd._parallel.notices import notify
 from xcpd._parallel.reading import plain
 from xcpd._parallel.scratch import Scratch
 from xcpd._parallel.shuffle import File, Shuffle, within

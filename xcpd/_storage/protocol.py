@@ -8,8 +8,8 @@ write.
 import contextlib
 from dataclasses import dataclass, replace
 
+from xcpd._core.notices import notify
 from xcpd._core.types import Json
-from xcpd._parallel.notices import notify
 from xcpd._storage import chores, consolidated
 from xcpd._storage.arrays import Arrays, Chunk, chunk_keys, documents, is_document, write_chunks
 from xcpd._storage.chores import Checksums, Chore, Step
