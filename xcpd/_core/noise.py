@@ -1,4 +1,7 @@
-"""Estimating each channel's noise from its first differences, on which steps have little effect."""
+"""A quick estimate of each channel's noise from its first differences, for ``scale="noise"``.
+
+It takes the noise to be independent. The named penalties fit a model: see `xcpd._calibration`.
+"""
 
 from typing import NamedTuple
 
@@ -18,24 +21,19 @@ from xcpd._core.types import Bools, Floats
 _MOST_STRETCHES = 128
 _STRETCH_LENGTH = 128
 # This many zero differences in a row mean a stuck sensor, which says nothing about the noise.
-_STUCK_LENGTH = 32
+STUCK_LENGTH = 32
 # A difference of more than this many times the median absolute difference is a step, not noise. For
 # Gaussian noise, that is 5.4 standard deviations of the differences.
 _STEP_MEDIANS = 8.0
-# Before the channels are correlated, their differences are clipped at this many standard deviations
-# of the noise, so that a few steps that they share do not dominate the correlation.
-_CLIP_DEVIATIONS = 8.0
 # A channel is noisy if at least this share of its non-zero differences directly follow another.
-_LEAST_CONSECUTIVE_SHARE = 0.25
+LEAST_CONSECUTIVE_SHARE = 0.25
 # A channel without noise is given a deviation this many times smaller than its smallest step, so
 # that every step stands out.
-_NOISELESS_STEP_DEVIATIONS = 10
+NOISELESS_STEP_DEVIATIONS = 10
 # The deviation is at least this fraction of the channel's range. The tails of a smooth pulse may be
 # so small that they underflow, and dividing by such a deviation would overflow.
-_LEAST_RELATIVE_DEVIATION = 2.0**-60
-_HUGE = 1e300  # safely inside the range of float64
-_COPY_CORRELATION = 0.999  # two channels whose differences correlate more are copies of each other
-_CHANNELS_PER_BLOCK = 256  # the correlation matrix is built in blocks of rows, to bound its memory
+LEAST_RELATIVE_DEVIATION = 2.0**-60
+HUGE = 1e300  # safely inside the range of float64
 
 
 class Noise(NamedTuple):
@@ -43,14 +41,6 @@ class Noise(NamedTuple):
     """The standard deviation of each channel's noise. It is never 0: a constant channel gets 1."""
     varies: Bools
     """Whether each channel takes more than one value."""
-    noisy: Bools
-    """Whether each channel has noise, as opposed to levels that it holds exactly."""
-    moving: Floats
-    """The fraction of the time for which each channel is not stuck at one value."""
-    overlap: float
-    """The largest eigenvalue of the differences' correlation matrix: 1 for independent channels."""
-    copies: int
-    """The size of the largest group of channels that are copies of each other, up to a factor."""
 
 
 def _has_noise(differences: Floats) -> bool:
@@ -60,25 +50,24 @@ def _has_noise(differences: Floats) -> bool:
     """
     changed = differences != 0
     consecutive = np.count_nonzero(changed[1:] & changed[:-1])
-    return bool(consecutive >= _LEAST_CONSECUTIVE_SHARE * np.count_nonzero(changed) > 0)
+    return bool(consecutive >= LEAST_CONSECUTIVE_SHARE * np.count_nonzero(changed) > 0)
 
 
 def measure_noise(signal: Signal) -> Noise:
-    """Estimate the level of each channel's noise, and how much the channels have in common."""
+    """Estimate the level of each channel's noise."""
     if signal.partial:
         return _noise_by_channel(signal)
     differences, extent = _sample_differences(signal)
     varies = extent > 0
-    noisy = np.array([_has_noise(channel) for channel in differences])
-    deviation, not_stuck = np.ones(signal.channels), np.ones(signal.channels)
+    deviation = np.ones(signal.channels)
     for j in np.flatnonzero(varies):
-        if noisy[j]:
-            deviation[j], not_stuck[j] = _robust_deviation(differences[j])
+        if _has_noise(differences[j]):
+            deviation[j] = _robust_deviation(differences[j])
         else:
             smallest_step = np.abs(differences[j, differences[j] != 0]).min(initial=extent[j])
-            deviation[j] = smallest_step / _NOISELESS_STEP_DEVIATIONS
-        deviation[j] = max(deviation[j], extent[j] * _LEAST_RELATIVE_DEVIATION, TINY)
-    return Noise(deviation, varies, noisy, not_stuck, *_channel_dependence(differences, deviation))
+            deviation[j] = smallest_step / NOISELESS_STEP_DEVIATIONS
+        deviation[j] = max(deviation[j], extent[j] * LEAST_RELATIVE_DEVIATION, TINY)
+    return Noise(deviation, varies)
 
 
 def _noise_by_channel(signal: Signal) -> Noise:
@@ -87,34 +76,11 @@ def _noise_by_channel(signal: Signal) -> Noise:
     each = [
         measure_noise(channel if channel.length else nothing) for channel in each_channel(signal)
     ]
-    deviation, varies, noisy, moving, _, _ = map(np.hstack, zip(*each, strict=True))
-    # Each difference stays in the row of its later sample, so that the channels can be compared.
-    values = signal.sample(_STRETCH_LENGTH, _MOST_STRETCHES).whole().values.T
-    differences = np.zeros(values.shape)
-    for channel, line in zip(values, differences, strict=True):
-        rows = np.flatnonzero(~np.isnan(channel))
-        line[rows[1:]] = np.diff(channel[rows])
-    return Noise(deviation, varies, noisy, moving, *_channel_dependence(differences, deviation))
+    return Noise(*map(np.hstack, zip(*each, strict=True)))
 
 
-def _channel_dependence(differences: Floats, deviation: Floats) -> tuple[float, int]:
-    """`Noise.overlap` and `Noise.copies`, from each channel's first differences and its noise."""
-    directions = np.clip(differences / deviation[:, None], -_CLIP_DEVIATIONS, _CLIP_DEVIATIONS)
-    directions /= np.sqrt(np.maximum(np.square(directions).sum(axis=1, keepdims=True), TINY))
-    if len(directions) == 1 or not directions.size:
-        return 1.0, 1
-    # A @ A.T and A.T @ A have the same largest eigenvalue, so use the smaller of the two.
-    narrow = directions if len(directions) <= directions.shape[1] else directions.T
-    overlap = np.linalg.eigvalsh(narrow @ narrow.T)[-1]
-    blocks = np.split(directions, range(_CHANNELS_PER_BLOCK, len(directions), _CHANNELS_PER_BLOCK))
-    copies = max(
-        (np.abs(block @ directions.T) > _COPY_CORRELATION).sum(axis=1).max() for block in blocks
-    )
-    return max(1.0, float(overlap)), max(1, int(copies))
-
-
-def _robust_deviation(differences: Floats) -> tuple[float, float]:
-    """A channel's `Noise.deviation` and `Noise.moving`.
+def _robust_deviation(differences: Floats) -> float:
+    """A channel's `Noise.deviation`.
 
     The variance of independent noise is half the mean square of its first differences. Steps and
     stuck stretches are left out of that mean.
@@ -123,14 +89,13 @@ def _robust_deviation(differences: Floats) -> tuple[float, float]:
     zeros = len(differences) - len(sizes)
     median = float(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2])
     usual, stuck = sizes[sizes <= _STEP_MEDIANS * median] / median, 0
-    if zeros >= _STUCK_LENGTH:
+    if zeros >= STUCK_LENGTH:
         zero_runs = np.diff(np.flatnonzero(differences), prepend=-1, append=len(differences)) - 1
-        stuck = int(zero_runs[zero_runs >= _STUCK_LENGTH].sum())
+        stuck = int(zero_runs[zero_runs >= STUCK_LENGTH].sum())
     variance = np.square(usual).sum() / (len(usual) + zeros - stuck) / 2
     # Rounded noise has heavier tails than its variance suggests. A floor of half the rounding step
     # keeps a blip of one such step from being detected as a change.
-    deviation = max(median * float(np.sqrt(variance)), float(sizes.min()) / 2)
-    return deviation, 1 - stuck / len(differences)
+    return max(median * float(np.sqrt(variance)), float(sizes.min()) / 2)
 
 
 def _sample_differences(signal: Signal) -> tuple[Floats, Floats]:
@@ -144,7 +109,7 @@ def _sample_differences(signal: Signal) -> tuple[Floats, Floats]:
     for piece in signal:
         count = _collect_differences(piece.values, row, period, last, low, high, differences, count)
         row += len(piece.values)
-    if max(high.max(), -low.min()) > _HUGE:
+    if max(high.max(), -low.min()) > HUGE:
         raise SeriesError(TOO_LARGE)
     return differences[:, :count], high - low
 

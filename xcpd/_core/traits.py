@@ -66,6 +66,9 @@ class Traits:
     a negative log-likelihood. With None the factor is measured on each series."""
     tail: float = 1.0
     """How many times heavier than a χ²'s the tail of those gains is, for the shortest segments."""
+    location_only: bool = False
+    """Whether it looks for changes of location alone, as any with a `scale_power` does. The default
+    penalty then allows for noise of varying loudness, which for other costs is a change."""
     outlier_sensitive: bool = False
     """Whether one outlier can gain more than any penalty. The default penalty then clips them."""
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcpd._calibration.robust import calibrate_robustly
+from xcpd._calibration.series import calibrate
 from xcpd._core.errors import SeriesError
 from xcpd._core.types import Bools, Floats, Ints
 from xcpd._solvers.evaluation import inner_edges, segment_costs
@@ -31,9 +31,9 @@ def weigh(partition: Partition, wanted: Bools, channels: int, level: float) -> E
     with np.errstate(invalid="ignore"):
         shares = gains / gains.sum(axis=1, keepdims=True)
 
-    calibration = calibrate_robustly(problem, clip=False)
-    units = np.full(len(rows), calibration.unit * calibration.noise.overlap)
-    if calibration.deviation is not None and problem.traits.scale_power:
+    calibration = calibrate(problem, robust=True, may_weigh=False)
+    units = np.full(len(rows), calibration.unit * calibration.overlap)
+    if problem.traits.scale_power:
         # The noise that blurs a position is that of the channels which change there.
         by_channel = (
             (calibration.deviation**problem.traits.scale_power).reshape(-1, channels).max(axis=0)

@@ -265,6 +265,7 @@ class Cosine(MeanShift):
             super().traits(channels),
             parameters=max(1, channels - 1),
             shift_invariant=False,
+            location_only=True,
             outlier_sensitive=True,
         )
 

@@ -79,6 +79,7 @@ class Mahalanobis(MeanShift):
         return replace(
             super().traits(channels),
             squares="transformed" if self.metric is None else "metric",
+            location_only=True,
             outlier_sensitive=True,
             looks_ahead=self.metric is None,
         )

@@ -31,6 +31,7 @@ class Rank(Cost):
         return Traits(
             parameters=channels,
             shift_invariant=True,
+            location_only=True,
             prunable=True,
             non_negative=True,
             takes_any_channels=True,

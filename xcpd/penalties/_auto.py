@@ -2,24 +2,28 @@
 
 from dataclasses import dataclass
 
-from xcpd._calibration.long_run_variance import null_gain_quantile
-from xcpd._calibration.robust import calibrate_robustly
+from xcpd._calibration.quantile import null_gain_quantile
 from xcpd._core import arguments
 from xcpd._core.method import set_fields
-from xcpd._core.types import Ints
+from xcpd._core.traits import Traits
+from xcpd._solvers.block_rules import block_rule
+from xcpd._solvers.partitions import Partitions
 from xcpd._solvers.problem import Partition, Problem
+from xcpd._solvers.problems import Problems
 from xcpd.penalties._base import Penalty
-from xcpd.penalties._drift import advantage_over_a_line
+from xcpd.penalties._calibrated import CalibratedBlock, Facts, calibrated
 from xcpd.penalties._frames import penalty_for_features
 from xcpd.searches import Search
 
 
 @dataclass(frozen=True)
 class Auto(Penalty):
-    """A little more than a breakpoint gains by chance, in autocorrelated, heavy-tailed noise.
+    """A little more than a breakpoint gains by chance, under a model that is fitted to each channel.
 
-    It does not depend on units or offsets, and its answer may be that there is no change. With
-    features, it is set by the size of the features' own changes instead.
+    The model has levels and perhaps a steady drift, in noise that may be autocorrelated,
+    heavy-tailed, rounded or of varying loudness. The answer does not depend on units or offsets,
+    and may be that there is no change. With features, the penalty is set by the size of the
+    features' own changes instead.
 
     Parameters
     ----------
@@ -44,29 +48,21 @@ class Auto(Penalty):
     def solve(self, problem: Problem, search: Search) -> Partition:
         if (rule := problem.signal.frame_penalty) is not None:
             penalty = penalty_for_features(problem, rule) / self.sensitivity
-            return search.with_penalty(problem, penalty).priced(penalty)
-
-        calibration = calibrate_robustly(problem)
-        problem, channels = calibration.problem, problem.source.channels
-        # If a cost fits a variance, the gains of its shortest segments have a heavier tail than a
-        # χ². That raises the quantile in the same way as correlation between channels does.
-        overlap = max(calibration.noise.overlap, problem.cost.traits(channels).tail)
-        quantile = null_gain_quantile(calibration.parameters, overlap, problem.signal.length)
-        penalty = calibration.unit * quantile / self.sensitivity
-        partition = search.with_penalty(problem, penalty)
-        if self.sensitivity <= 1 and _is_drift(problem, partition.rows, penalty):
-            partition = problem.unbroken()
-            penalty = max(penalty, partition.cost)  # no breakpoint can gain more than this
-        return partition.priced(penalty)
+        else:
+            problem, facts = calibrated(problem, robust=True)
+            penalty = _chance_gain(facts, problem.traits) / self.sensitivity
+        return search.with_penalty(problem, penalty).priced(penalty)
 
 
-def _is_drift(problem: Problem, breakpoints: Ints, penalty: float) -> bool:
-    """Whether these changes in the mean are only a staircase that follows a smooth drift.
+@block_rule(Auto)
+def _auto_on_block(auto: Auto, problems: Problems) -> Partitions:
+    block = CalibratedBlock.of(problems, robust=True)
+    gains = block.each(lambda facts: _chance_gain(facts, problems.traits))
+    return block.with_penalties(gains / auto.sensitivity)
 
-    They are if lines fit better than the steps overall, and no step is clearly abrupt, which means
-    that it beats its line by half the penalty.
-    """
-    if problem.traits.squares != "samples" or not len(breakpoints):
-        return False
-    advantage = advantage_over_a_line(problem.signal, breakpoints)
-    return bool(advantage.sum() < 0 and advantage.max() < penalty / 2)
+
+def _chance_gain(facts: Facts, traits: Traits) -> float:
+    # If a cost fits a variance, the gains of its shortest segments have a heavier tail than a χ².
+    # That raises the quantile in the same way as correlation between channels does.
+    overlap = max(facts.overlap, traits.tail)
+    return facts.unit * null_gain_quantile(facts.parameters, overlap, facts.length)

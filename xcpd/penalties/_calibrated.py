@@ -1,4 +1,4 @@
-"""What the penalties that assume independent noise share, on one series and on a block."""
+"""What the named penalties share, on one series and on a block."""
 
 import functools
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xcpd._calibration.block import calibrate_block
-from xcpd._calibration.independent import calibrate
+from xcpd._calibration.series import calibrate
 from xcpd._solvers.partitions import Partitions
 from xcpd._solvers.plans import BlockOptimum, P, Plan, follow, follow_together
 from xcpd._solvers.problem import Partition, Problem
@@ -23,6 +23,8 @@ class Facts(NamedTuple):
     """Where there is no change, a breakpoint gains this times a χ²."""
     parameters: int
     """The χ²'s degrees of freedom."""
+    overlap: float
+    """`NullGains.overlap`."""
     copies: int
     """How many parameters a breakpoint's position counts for: usually one. If k channels are
     copies of each other, chance gains are k times as large, so it counts for k."""
@@ -36,10 +38,10 @@ PricedPlan = Plan[P, tuple[P, float]]
 """It returns its choice, and the penalty to report with that."""
 
 
-def calibrated(problem: Problem) -> tuple[Problem, Facts]:
-    calibration = calibrate(problem)
-    problem = calibration.problem
-    measured = calibration.unit, calibration.parameters, calibration.noise.copies
+def calibrated(problem: Problem, *, robust: bool = False) -> tuple[Problem, Facts]:
+    """Unless it is `robust`, the noise is taken to be independent and Gaussian."""
+    found = calibrate(problem, robust=robust)
+    problem, measured = found.problem, (found.unit, found.parameters, found.overlap, found.copies)
     size = problem.signal.length, problem.lead
     return problem, Facts(*measured, *size, lambda: problem.most_breakpoints)
 
@@ -56,19 +58,16 @@ class CalibratedBlock(NamedTuple):
     scale: np.ndarray
 
     @classmethod
-    def of(cls, problems: Problems) -> "CalibratedBlock":
-        found = calibrate_block(problems, robust=False)
-        problems = found.problems.only(found.taken)
+    def of(cls, problems: Problems, *, robust: bool = False) -> "CalibratedBlock":
+        problems, gains = calibrate_block(problems, robust=robust)
         lengths, room = problems.signal.lengths, problems.most_breakpoints
-        columns = (each.tolist() for each in (found.unit, found.parameters, found.copies, lengths))
+        columns = gains.unit, gains.parameters, gains.overlap, gains.copies, lengths
         facts = {
-            i: Facts(
-                unit, parameters, copies, length, problems.lead, functools.partial(room.item, i)
-            )
-            for i, (unit, parameters, copies, length) in enumerate(zip(*columns, strict=True))
-            if length
+            i: Facts._make((*measured, problems.lead, functools.partial(room.item, i)))
+            for i, measured in enumerate(zip(*(each.tolist() for each in columns), strict=True))
+            if lengths[i]
         }
-        return cls(problems, facts, found.scale)
+        return cls(problems, facts, gains.scale)
 
     def each(self, value: Callable[[Facts], float]) -> np.ndarray:
         """A value for each series; NaN for those that are left out."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from xcpd._calibration.long_run_variance import null_gain_quantile
+from xcpd._calibration.quantile import null_gain_quantile
 from xcpd._core.signal import FramePenalty
 from xcpd._solvers.problem import Partition, Problem
 from xcpd.costs import L2

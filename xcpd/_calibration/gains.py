@@ -1,0 +1,98 @@
+"""What a breakpoint gains in a treated series where there is no change: a unit times a χ²."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xcpd._calibration.rule import Assessment, fits_spread, is_about_location
+from xcpd._calibration.windows import SegmentCosts, measured_units
+from xcpd._core.floats import TINY
+from xcpd._core.types import Floats, Ints
+from xcpd._solvers.block_kernels import Rows
+from xcpd.costs import Cost
+
+# With absolute errors, a gain is χ² / (4·f), where f is the noise's density at its median. For
+# Gaussian noise of deviation 1, the factor is √(2π) / 4.
+_ABSOLUTE_ERROR_UNIT = 0.63
+# The variance of ranks is 1/12 overall and at most 1/4 anywhere, so a loud stretch raises the gains
+# of a bounded cost by up to 3. The same bound keeps changes of variance from passing for tails.
+_MOST_FOR_BOUNDED = 3
+_COPY_CORRELATION = 0.999  # two channels whose noise correlates more are copies of each other
+_CHANNELS_PER_BLOCK = 256  # the correlation matrix is built in blocks of rows, to bound its memory
+
+
+class NullGains(NamedTuple):
+    """Each array has a value for each series."""
+
+    unit: Floats
+    parameters: Ints
+    """The χ²'s degrees of freedom."""
+    overlap: Floats
+    """How much heavier than a χ²'s the tail is: 1 for independent channels."""
+    copies: Ints
+    """The size of the largest group of channels that are copies of each other, up to a factor."""
+    scale: Floats
+    """What `Problem.unit` is. Costs are reported as if every channel's deviation were the geometric
+    mean of them all. For one channel, that is in the data's own units."""
+
+
+def null_gains(
+    found: Assessment, treated: Rows, cost: Cost, costs: SegmentCosts, *, robust: bool
+) -> NullGains:
+    """`treated` are the rows after `Cost.transform`, and `costs` evaluates segments of them."""
+    size, model = len(found.varies), found.model
+    varying = found.varies.reshape(size, -1, 2 if found.treatment.periods else 1).any(axis=2)
+    traits, counts = cost.traits(varying.shape[1]), varying.sum(axis=1).clip(1)
+    parameters = np.zeros(size, np.int64)
+    for count in np.unique(counts).tolist():  # a constant channel has no parameters
+        parameters[counts == count] = cost.traits(count).parameters
+
+    overlap, copies = np.ones(size), np.ones(size, np.int64)
+    for series in np.flatnonzero(counts > 1):
+        noise = model.residuals[series, : treated.lengths[series]]
+        overlap[series], copies[series] = channel_dependence(noise.T)
+
+    if power := traits.scale_power:
+        with np.errstate(over="ignore"):
+            scale = np.exp(power * _mean_over_channels(np.log(found.deviation), found))
+        unit = found.weight_unit * (1 if power == 2 else _ABSOLUTE_ERROR_UNIT)
+        return NullGains(unit, parameters, overlap, copies, scale)
+
+    declared = (traits.null_gain or 0) * found.weight_unit
+    if declared.any() and not robust:
+        return NullGains(declared, parameters, overlap, copies, np.ones(size))
+    unit = measured_units(found, treated, traits, costs) / parameters
+    if fits_spread(cost):  # it does not depend on the scale of the noise, only on its tails
+        unit = np.clip(unit, declared, declared * _MOST_FOR_BOUNDED)
+    if is_about_location(traits) and found.treatment.loudness is None:
+        squares = np.square(model.residuals).cumsum(axis=1)[:, -1]
+        loudness = model.loudest * treated.lengths[:, None] / (squares + TINY)
+        unit *= np.clip(loudness.max(axis=1), 1, _MOST_FOR_BOUNDED)
+    # The channels cannot be rescaled one by one, so the reddest of them dominates the tail.
+    inflation = 1 + _mean_over_channels(model.inflation - 1, found)
+    overlap = np.maximum(overlap, model.inflation.max(axis=1) / inflation)
+    return NullGains(unit * inflation, parameters, overlap, copies, np.ones(size))
+
+
+def _mean_over_channels(values: Floats, found: Assessment) -> Floats:
+    """Over those that vary; 0 if none does."""
+    return np.where(found.varies, values, 0).sum(axis=1) / found.varies.sum(axis=1).clip(1)
+
+
+def channel_dependence(noise: Floats) -> tuple[float, int]:
+    """`NullGains.overlap` and `NullGains.copies`, from the ``(channels, rows)`` noise.
+
+    The overlap is the largest eigenvalue of the correlation matrix.
+    """
+    noise = np.ascontiguousarray(noise)
+    directions = noise / np.sqrt(np.maximum(np.square(noise).sum(axis=1, keepdims=True), TINY))
+    if not (directions.size and np.isfinite(directions).all()):
+        return 1.0, 1
+    # A @ A.T and A.T @ A have the same largest eigenvalue, so use the smaller of the two.
+    narrow = directions if len(directions) <= directions.shape[1] else directions.T
+    overlap = np.linalg.eigvalsh(narrow @ narrow.T)[-1]
+    copies = 1
+    for first in range(0, len(directions), _CHANNELS_PER_BLOCK):
+        correlations = directions[first : first + _CHANNELS_PER_BLOCK] @ directions.T
+        copies = max(copies, int((np.abs(correlations) > _COPY_CORRELATION).sum(axis=1).max()))
+    return max(1.0, float(overlap)), copies

@@ -1,0 +1,152 @@
+"""Hampel's filter, which clips outliers and leaves steps as they are.
+
+Its window is as short as it can be without a run of outliers ever passing for a segment.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from xcpd._calibration.order import median_around, order_statistic
+from xcpd._calibration.texture import SHORTEST_SEGMENT, WINDOW, Texture
+from xcpd._core.jit import kernel, natural, subroutine
+from xcpd._core.types import Floats, Ints
+
+# Gaussian noise is further than this many deviations from its running median once in 100,000 rows.
+_OUTLYING = 4.75
+# An outlier is brought back to this many deviations, and counts for as much in their estimate. With
+# the square root of 8, a second mode is taken for outliers only if it has under an eighth of the
+# rows. A more frequent one widens the noise so much that its chance runs are harmless.
+_CLIPPED = math.sqrt(8)
+# The median absolute difference is 0.95 deviations in Gaussian noise. From one `WINDOW` it is a
+# quarter too high as often as not too far off, so it is lowered by that.
+_LOCAL_DISCOUNT = 0.7
+# The chance that some window of a series may have of holding a majority of outliers.
+_RISK = 0.01
+# A value this many typical differences away is no noise, but a fill value: float32 has 7 digits.
+_FILL_VALUE = 1e8
+LARGEST_RADIUS = WINDOW
+"""Of the running median. It meets `_RISK` if an eighth of a billion rows are outliers."""
+_LEAST_RADIUS = SHORTEST_SEGMENT - 1
+
+
+class Outliers(NamedTuple):
+    """The settings of the filter. Each array is ``(series, channels)``."""
+
+    deviation: Floats
+    """Of the noise about its running median; inf for a channel that is left alone."""
+    radius: Ints
+
+
+def find_outliers(values: Floats, lengths: Ints, totals: Ints, texture: Texture) -> Outliers:
+    """`values` holds `lengths` rows of each series, which has `totals` in all."""
+    shape = texture.grid.shape
+    outliers = Outliers(np.full(shape, np.inf), np.full(shape, _LEAST_RADIUS))
+    residuals = np.empty(values.shape[1])
+    _set_each(values, lengths, totals, texture, residuals, _scratch(), outliers)
+    return outliers
+
+
+def clipped(values: Floats, lengths: Ints, outliers: Outliers) -> Floats:
+    result = values.copy()
+    _clip_each(values, lengths, outliers, _scratch(), result)
+    return result
+
+
+def _scratch() -> Floats:
+    return np.empty(2 * LARGEST_RADIUS + 1)
+
+
+@kernel
+def _set_each(
+    values: Floats,
+    lengths: Ints,
+    totals: Ints,
+    texture: Texture,
+    residuals: Floats,
+    scratch: Floats,
+    outliers: Outliers,
+) -> None:
+    for s in range(len(values)):
+        n = lengths[s]
+        for j in range(values.shape[2]):
+            if n < 2 * SHORTEST_SEGMENT or not texture.noisy[s, j]:
+                continue
+            line, unit = values[s, :n, j], texture.typical[s, j]
+            for i in range(n):
+                residuals[i] = (line[i] - median_around(line, i, _LEAST_RADIUS, scratch)) / unit
+            deviation = max(unit * _huber_deviation(residuals, n), texture.least[s, j])
+            above = below = 0
+            for i in range(n):
+                size = abs(residuals[i]) * unit
+                if size > _OUTLYING * deviation and size > _OUTLYING * _local(line, i, scratch):
+                    above, below = above + (residuals[i] > 0), below + (residuals[i] < 0)
+            outliers.deviation[s, j] = deviation
+            radius = _safe_radius(max(above, below) / n, totals[s])
+            outliers.radius[s, j] = min(radius, (n - 1) // 2)
+
+
+@subroutine
+def _huber_deviation(residuals: Floats, n: int) -> float:
+    """Huber's Proposal 2: the root mean square, with large residuals counted at `_CLIPPED`.
+
+    The equation may have several solutions. Approached from above, it gives the largest.
+    """
+    limit = _FILL_VALUE
+    while True:
+        squares, beyond = 0.0, 0
+        for i in range(n):
+            inside = abs(residuals[i]) <= limit
+            squares += residuals[i] ** 2 if inside else 0.0
+            beyond += not inside
+        room = n - beyond * _CLIPPED**2
+        deviation = math.sqrt(squares / (room if room > 0 else max(1, n - beyond)))
+        if not _CLIPPED * deviation < limit:
+            return deviation
+        limit = _CLIPPED * deviation
+
+
+@subroutine
+def _safe_radius(share: float, length: int) -> int:
+    """The least radius at which outliers this frequent seldom fill half a window.
+
+    The chance of that is about the first term of the binomial tail.
+    """
+    radius, chance = 0, share
+    while radius < _LEAST_RADIUS or (length * chance > _RISK and radius < LARGEST_RADIUS):
+        radius += 1
+        chance *= share * (1 - share) * 2 * (2 * radius + 1) / (radius + 1)
+    return radius
+
+
+@subroutine
+def _local(line: Floats, row: int, scratch: Floats) -> float:
+    """The deviation around a row, so that a loud stretch is not taken for a run of outliers."""
+    size = min(WINDOW, len(line) - 1)
+    first = max(0, min(row - size // 2, len(line) - 1 - size))
+    for k in range(size):
+        scratch[k] = abs(line[natural(first + k + 1)] - line[natural(first + k)])
+    return _LOCAL_DISCOUNT * order_statistic(scratch, size, size // 2)
+
+
+@kernel
+def _clip_each(
+    values: Floats, lengths: Ints, outliers: Outliers, scratch: Floats, result: Floats
+) -> None:
+    for s in range(len(values)):
+        for j in range(values.shape[2]):
+            line = values[s, : lengths[s], j]
+            deviation, radius = outliers.deviation[s, j], outliers.radius[s, j]
+            for i in range(len(line) if deviation < math.inf else 0):
+                # A value that is close to half of its window is close to the median.
+                close = radius <= i < len(line) - radius
+                for k in range(i - radius if close else i, i):
+                    close &= abs(line[i] - line[natural(k)]) <= _OUTLYING * deviation
+                if close:
+                    continue
+                centre = median_around(line, i, radius, scratch)
+                if abs(line[i] - centre) > _OUTLYING * deviation:
+                    local = max(deviation, _local(line, i, scratch))
+                    if abs(line[i] - centre) > _OUTLYING * local:
+                        result[s, i, j] = centre + math.copysign(_CLIPPED * local, line[i] - centre)

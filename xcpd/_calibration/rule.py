@@ -1,0 +1,126 @@
+"""From the model of the noise and the traits of a cost, to the treatment and the null gain."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from xcpd._calibration.noise_model import Form, NoiseModel, Sampled, fit_noise
+from xcpd._calibration.outliers import find_outliers
+from xcpd._calibration.texture import Texture, texture_of
+from xcpd._calibration.treatment import Treatment
+from xcpd._core.floats import TINY
+from xcpd._core.traits import Traits
+from xcpd._core.types import Bools, Floats
+from xcpd._solvers.block_kernels import Rows
+from xcpd.costs import Cost
+
+# In the overall regression, a value this many interquartile ranges from the median is left out as
+# a fill value. It is a round number, far beyond any noise.
+_FAR_OUT = 1e3
+_LEAST_WEIGHT = 1e-100  # a weight of 0 would leave a row's level undefined
+
+
+class Assessment(NamedTuple):
+    """What is known of each series of a block. An array is ``(series, channels)``."""
+
+    treatment: Treatment
+    model: NoiseModel
+    texture: Texture
+    varies: Bools
+    deviation: Floats
+    """Dividing by it makes the channel's gains those of white noise of variance 1, if the cost has
+    a `scale_power`."""
+    weight_unit: Floats
+    """For each series, ``Σw² / Σw``: the factor by which the given weights multiply null gains."""
+
+
+def fits_spread(cost: Cost) -> bool:
+    """Whether it is a likelihood with a variance, which a few equal values would make zero."""
+    return cost.traits(1).null_gain is not None and cost.traits(1).min_size > 1
+
+
+def is_about_location(traits: Traits) -> bool:
+    return bool(traits.scale_power or traits.location_only)
+
+
+def assess(
+    source: Rows,
+    sampled: Sampled,
+    cost: Cost,
+    transform: Callable[[Floats], Rows],
+    *,
+    robust: bool,
+    may_weigh: bool = True,
+) -> Assessment:
+    """Fit the model, and decide how to treat each series.
+
+    `transform` gives what the cost makes of other values for these rows. Unless it is `robust`, the
+    noise is taken to be independent and Gaussian, and the series keeps its outliers and its drift.
+    """
+    traits = cost.traits(source.values.shape[2])
+    treatment = Treatment(traits.periods)
+    if traits.regression and traits.covariates:
+        treatment = treatment._replace(coefficients=_overall_fits(source, traits.shift_invariant))
+    values = treatment.points(treatment.apply(source, sampled.times).values)
+    texture = texture_of(values, source.lengths)
+    outliers = find_outliers(values, source.lengths, sampled.totals, texture)
+    tamed = treatment._replace(outliers=outliers).apply(source, sampled.times).values
+
+    regresses = traits.regression or traits.lags > 0
+    rows = transform(tamed) if regresses else source._replace(values=treatment.points(tamed))
+    form = _form(traits, rows, robust)
+    weight_unit = _weight_unit(rows)
+    rows = rows._replace(
+        weights=np.maximum(rows.weights / weight_unit[:, None, None], _LEAST_WEIGHT)
+    )
+    sampled = sampled._replace(totals=sampled.totals - traits.lags)
+    model = fit_noise(rows, sampled, texture, form)
+
+    weighs = may_weigh and robust and is_about_location(traits) and traits.takes_weights
+    weighs = weighs and not (regresses or source.weights.shape[2])
+    clips = robust and (traits.outlier_sensitive or bool(traits.periods))
+    # Without weights, the whole series counts as being as loud as its loudest stretch.
+    variance = model.variance if weighs else np.maximum(model.variance, model.loudest)
+    deviation = model.unit * np.sqrt(variance) * model.inflation ** (1 / (traits.scale_power or 2))
+    origin = (tamed if clips else values)[:, 0] * traits.shift_invariant
+    treatment = treatment._replace(
+        outliers=outliers if clips else None,
+        loudness=(model.unit, model.quiet) if weighs else None,
+        grid=texture.grid if fits_spread(cost) else None,
+        slope=model.slope * model.unit if form.drift else None,
+        rescaling=(origin, 1 / deviation) if traits.scale_power else None,
+    )
+    return Assessment(treatment, model, texture, texture.typical > 0, deviation, weight_unit)
+
+
+def _form(traits: Traits, rows: Rows, robust: bool) -> Form:
+    channels, columns = rows.values.shape[2], rows.covariates.shape[2]
+    if traits.regression:
+        return Form(not robust, False, columns, False, traits.shift_invariant)
+    if traits.lags:
+        own = traits.lags if columns == channels * traits.lags else 0
+        return Form(not robust, False, own, True, traits.shift_invariant)
+    return Form(not robust, robust and traits.shift_invariant, 0, False, True)
+
+
+def _weight_unit(rows: Rows) -> Floats:
+    units = np.ones(len(rows.lengths))
+    for series in np.flatnonzero(rows.lengths * rows.weights.shape[2]):
+        weights = rows.weights[series, : rows.lengths[series]]
+        units[series] = max(np.square(weights).sum() / max(weights.sum(), TINY), TINY)
+    return units
+
+
+def _overall_fits(rows: Rows, intercept: bool) -> Floats:
+    """`Treatment.coefficients`."""
+    coefficients = np.zeros((len(rows.lengths), rows.covariates.shape[2], rows.values.shape[2]))
+    for series in np.flatnonzero(rows.lengths):
+        values, inputs = (array[series, : rows.lengths[series]] for array in rows[:2])
+        low, middle, high = np.sort(values, axis=0)[len(values) * np.arange(1, 4) // 4]
+        usual = (np.abs(values - middle) <= _FAR_OUT * (high - low)).all(axis=1)
+        if usual.any():
+            values, inputs = values[usual], inputs[usual] - intercept * inputs[usual].mean(axis=0)
+            scales = np.linalg.norm(inputs, axis=0) + TINY
+            coefficients[series] = np.linalg.lstsq(inputs / scales, values)[0] / scales[:, None]
+    return coefficients

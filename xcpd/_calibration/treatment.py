@@ -1,0 +1,72 @@
+"""What is done to a series before it is searched, so that its noise is what the penalty assumes.
+
+Each step needs only a few numbers for each channel, and the rows nearby. So a series of any length
+can be treated piece by piece.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from xcpd._calibration import loudness
+from xcpd._calibration.outliers import LARGEST_RADIUS, Outliers, clipped
+from xcpd._core import angles
+from xcpd._core.linear_algebra import project
+from xcpd._core.types import Floats
+from xcpd._solvers.block_kernels import Rows
+
+CONTEXT = loudness.BLOCK * math.ceil((loudness.REACH + 2 * LARGEST_RADIUS) / loudness.BLOCK)
+"""What becomes of a row depends on none that is further away than this whole number of blocks."""
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # the fractions of its multiples are spread most evenly
+
+
+class Treatment(NamedTuple):
+    """The steps, in their order; None skips one. An array is ``(series, channels)``."""
+
+    periods: tuple[float, ...] = ()
+    """`Traits.periods`. The noise of angles is that of their cosines and sines."""
+    coefficients: Floats | None = None
+    """``(series, covariates, channels)``: one regression that is subtracted from the whole series.
+    That changes no segment's cost, but outliers that the covariates' effect hid then stand out."""
+    outliers: Outliers | None = None
+    loudness: tuple[Floats, Floats] | None = None
+    """The units and the quiet levels, from which the rows get weights."""
+    grid: Floats | None = None
+    """Rounded values are spread evenly over a step of this grid, which is called dithering. A run
+    of equal values would otherwise look like a change to a variance of zero."""
+    slope: Floats | None = None
+    rescaling: tuple[Floats, Floats] | None = None
+    """What is subtracted from each channel, and what it is then multiplied by."""
+
+    def apply(self, rows: Rows, times: Floats) -> Rows:
+        """`times` are the rows' positions, from that of the first row of the series."""
+        values, weights = rows.values, rows.weights
+        if self.coefficients is not None:
+            values = values - np.array(list(map(project, rows.covariates, self.coefficients)))
+        if self.outliers is not None:
+            values = self._from_points(clipped(self.points(values), rows.lengths, self.outliers))
+        if self.loudness is not None:
+            weights = loudness.loudness_weights(values, rows.lengths, *self.loudness)[..., None]
+        if self.grid is not None and self.grid.any():
+            # Each channel starts at another place in the sequence, with a stride of its own.
+            turns = np.outer(times, 1 + 2 * np.arange(values.shape[2])) * _GOLDEN_RATIO
+            values = values + self.grid[:, None] * (turns % 1)
+        if self.slope is not None and self.slope.any():
+            values = values - self.slope[:, None] * times[:, None]
+        if self.rescaling is not None:
+            with np.errstate(over="ignore"):  # the search refuses a value that is too large
+                values = (values - self.rescaling[0][:, None]) * self.rescaling[1][:, None]
+        return rows._replace(values=values, weights=weights)
+
+    def points(self, values: Floats) -> Floats:
+        """The values on which the noise is measured: for each angle, its cosine and its sine."""
+        if not self.periods:
+            return values
+        points = np.stack(angles.on_unit_circle(values, np.array(self.periods)), -1)
+        return points.reshape(*values.shape[:2], -1)
+
+    def _from_points(self, points: Floats) -> Floats:
+        if not self.periods:
+            return points
+        return np.arctan2(points[..., 1::2], points[..., ::2]) * np.array(self.periods) / math.tau
