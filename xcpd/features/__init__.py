@@ -1,6 +1,7 @@
 """Features: what is searched in place of the raw samples."""
 
 from xcpd._core import method as _method
+from xcpd.features._auto import choose_features as choose_features  # for the engine; not public
 from xcpd.features._base import Feature
 from xcpd.features._custom import Custom
 from xcpd.features._motion import Motion

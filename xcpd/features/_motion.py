@@ -23,8 +23,9 @@ from xcpd.features._samples import Standardised
 from xcpd.features._window_moments import window_moments
 
 _FRAMES_PER_WINDOW = 10
+SHORTEST_WINDOW = _FRAMES_PER_WINDOW  # by default, so that a frame has a sample of its own
 # In samples, for a signal with neither a sampling rate nor a period: a second at the usual 100 Hz.
-_USUAL_WINDOW = 100
+USUAL_WINDOW = 100
 # A window that is found from the period is the fewest whole periods that span so many samples.
 _LEAST_PERIODIC_WINDOW = 40
 
@@ -73,7 +74,7 @@ class Motion(Feature):
     def in_samples(self, sampling: Sampling) -> Self:
         resolved, interval = super().in_samples(sampling), sampling.interval or sampling.typical
         if self.window is None and interval:
-            set_fields(resolved, window=max(_FRAMES_PER_WINDOW, round(1 / interval)))
+            set_fields(resolved, window=max(SHORTEST_WINDOW, round(1 / interval)))
         elif self.window is None and sampling.unit_unknown:
             warnings.warn(
                 "the times have no unit, so 'motion' cannot know how many samples make its window "
@@ -90,8 +91,7 @@ class Motion(Feature):
     def frames(self, recording: Recording, jump: int) -> Frames:
         samples, window = Standardised.of(recording), cast(int, self.window)
         if window is None:
-            cycle = period(samples) or _USUAL_WINDOW
-            window = cycle * math.ceil(_LEAST_PERIODIC_WINDOW / cycle)
+            window = whole_cycles(period(samples) or USUAL_WINDOW)
         grid = self._grid(window, jump, _FRAMES_PER_WINDOW)
         smoothing = max(2, round(_SMOOTHING * window))
 
@@ -103,6 +103,11 @@ class Motion(Feature):
             _relative_features(signal, grid) if signal.length else signal,
             Refiner(samples, window // 2, 0),
         )
+
+
+def whole_cycles(cycle: int) -> int:
+    """The window for a signal with this period."""
+    return cycle * math.ceil(_LEAST_PERIODIC_WINDOW / cycle)
 
 
 def _relative_features(moments: Signal, grid: Grid) -> Signal:

@@ -24,10 +24,10 @@ from xcpd.features._standard_scores import standardised
 # These are heuristic. docs/default.md says on which labelled series they were developed.
 CYCLES = 3
 """How many of the signal's periods the default window holds."""
-_LEAST_PERIODIC_WINDOW = 32  # samples, however short the period is
+LEAST_PERIODIC_WINDOW = 32  # samples, however short the period is
 _APERIODIC_WINDOW = 48  # samples, for a signal with no period
 # The default window is shortened until the series holds 12, but not to fewer than 8 samples.
-_FEWEST_WINDOWS, _LEAST_DEFAULT_WINDOW = 12, 8
+FEWEST_WINDOWS, _LEAST_DEFAULT_WINDOW = 12, 8
 # A floor is added to each band's power before the logarithm is taken. It has three terms:
 # - a share of the band's mean power, or else brief dips towards zero would dominate the logarithm;
 # - a share of the mean power in the channel's strongest band (-40 dB), so that a band which holds
@@ -104,8 +104,8 @@ class Spectrogram(Feature):
 
 def _default_window(cycle: int | None, length: int) -> int:
     """The window for a series of this length, whose period is `cycle` samples if it has one."""
-    window = max(_LEAST_PERIODIC_WINDOW, CYCLES * cycle) if cycle else _APERIODIC_WINDOW
-    return max(_LEAST_DEFAULT_WINDOW, min(window, length // _FEWEST_WINDOWS))
+    window = max(LEAST_PERIODIC_WINDOW, CYCLES * cycle) if cycle else _APERIODIC_WINDOW
+    return max(_LEAST_DEFAULT_WINDOW, min(window, length // FEWEST_WINDOWS))
 
 
 def _band_edges(bins: int, bands: int) -> Ints:

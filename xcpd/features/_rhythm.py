@@ -1,0 +1,121 @@
+"""Whether a recording clearly repeats itself, at any scale, and after how many samples.
+
+The test is strict enough that steps and autocorrelated noise do not pass it.
+"""
+
+import numpy as np
+
+from xcpd._core.types import Floats, Ints
+from xcpd.features._excerpts import Excerpts
+
+# These are round numbers that bound the work: the autocovariance is averaged over so many stretches
+# of so many rows. To reach long periods, a row is the mean of a block of up to so many samples.
+_MOST_STRETCHES, _MOST_ROWS, _LONGEST_BLOCK = 4, 4096, 64
+SLOW = 500
+"""In samples: about the longest period that the searches on consecutive samples can find."""
+_SHORTEST_PERIOD = 3  # samples that only alternate are noise with a negative autocorrelation
+_FEWEST_CYCLES = 6  # in a stretch; fewer cannot reach the standard errors below
+# A peak must reach this share of the variance, and rise by twice as much from the trough before it,
+# as that of a sinusoid does which holds this share.
+_LEAST_HEIGHT = 0.1
+# A peak, or a step, must also be this many standard errors high. The highest of several hundred
+# normal variables reaches that about once in a hundred times.
+_LEAST_STANDARD_ERRORS = 4
+STRONG_PEAK_SHARE = 0.8
+"""The peaks at multiples of the period are about as high as the one at the period itself. So the
+period is taken from the first peak that reaches this fraction of the highest."""
+# Steps are looked for between single samples, which parts those that are close together, and
+# between the means over these fractions of a period, which brings out those that are small.
+_STEP_SCALES = 0, 1 / 16, 1 / 8
+# What steps leave is not scaled up from less than this share of the variance, since a step that is
+# misplaced by a sample in every cycle would then pass for a rhythm.
+_LEAST_RESIDUAL = 0.05
+_LOWER_QUARTILE_OF_SIZE = 0.319  # of the absolute value of a standard normal variable
+_ROUNDING = 1e-6  # less than this many standard deviations of the signal may be rounding error
+
+
+def fast_rhythm(excerpts: Excerpts) -> int | None:
+    """The period, if it is short enough to be seen in consecutive samples."""
+    return _rhythm(excerpts, block=1, shortest=_SHORTEST_PERIOD)
+
+
+def slow_rhythm(excerpts: Excerpts) -> int | None:
+    """The period, if it is at least `SLOW`. It is looked for in the means of blocks of samples."""
+    block = min(_LONGEST_BLOCK, -(-excerpts.length // _MOST_ROWS))
+    return _rhythm(excerpts, block, shortest=SLOW)
+
+
+def _rhythm(excerpts: Excerpts, block: int, shortest: int) -> int | None:
+    if not len(excerpts.channels) or excerpts.length < _FEWEST_CYCLES * shortest:
+        return None
+    rows = min(_MOST_ROWS, excerpts.length // block)
+    # Each row of this array is one channel in one stretch.
+    stretches = np.vstack([each.T for each in excerpts.stretches(_MOST_STRETCHES, rows, block)])
+    present = ~np.isnan(stretches)
+    stretches = np.where(present, stretches, 0)
+    means = stretches.sum(axis=1, keepdims=True) / present.sum(axis=1, keepdims=True).clip(1)
+    stretches, count = (stretches - means) * present, max(1, int(present.sum()))
+    # Channels may be copies of each other, so they count as one for the standard error.
+    samples = count / len(excerpts.channels)
+    lag = _clear_peak(_autocovariance(stretches) / count, samples)
+    if lag is None or lag * block < shortest:
+        return None
+    return None if _is_pattern_of_steps(stretches, lag, samples) else lag * block
+
+
+def _is_pattern_of_steps(stretches: Floats, period: int, samples: float) -> bool:
+    """Whether steps explain most of the signal, and leave no rhythm. Each is then a change."""
+    total = np.square(stretches).sum()
+    for reach in {max(1, round(scale * period)) for scale in _STEP_SCALES}:
+        residuals = np.array([_without_steps(each, reach) for each in stretches])
+        squares = max(np.square(residuals).sum(), _LEAST_RESIDUAL * total)
+        if squares < total / 2 and not _clear_peak(_autocovariance(residuals) / squares, samples):
+            return True
+    return False
+
+
+def _autocovariance(stretches: Floats) -> Floats:
+    """The sums of lagged products within the rows, for each lag that can be a period."""
+    rows = stretches.shape[1]
+    lags = rows // _FEWEST_CYCLES
+    size = _MOST_ROWS + _MOST_ROWS // 4  # enough zeros that nothing wraps around, and fast
+    spectra = np.fft.rfft(stretches, size)
+    return np.fft.irfft((spectra.real**2 + spectra.imag**2).sum(axis=0), size)[:lags]
+
+
+def _clear_peak(autocovariance: Floats, samples: float) -> int | None:
+    """The lag of the first strong peak, if the highest is more than chance can explain."""
+    crossing = int(np.argmax(autocovariance < 0))
+    if not crossing:
+        return None
+    first = max(crossing, _SHORTEST_PERIOD)
+    if not len(later := autocovariance[first:]):
+        return None
+    best = first + int(later.argmax())
+    height = autocovariance[best]
+    # Bartlett's formula, for noise that is correlated as the signal is up to its zero crossing.
+    memory = autocovariance[:first]
+    error = np.sqrt((2 * np.square(memory).sum() - memory[0] ** 2) / samples)
+    rise = height - autocovariance[crossing : best + 1].min()
+    if rise < 2 * _LEAST_HEIGHT or height < max(_LEAST_HEIGHT, _LEAST_STANDARD_ERRORS * error):
+        return None
+    foot = first + int(np.argmax(later >= STRONG_PEAK_SHARE * height))
+    return foot + int(autocovariance[foot : foot + foot // 2].argmax())
+
+
+def _without_steps(values: Floats, reach: int) -> Floats:
+    """The values minus the mean of their segment, where a segment ends at each clear step."""
+    starts = np.append(0, _steps(values, reach))
+    lengths = np.diff(starts, append=len(values))
+    return values - np.repeat(np.add.reduceat(values, starts) / lengths, lengths)
+
+
+def _steps(values: Floats, reach: int) -> Ints:
+    """Where the means of `reach` values on either side differ far more than they usually do."""
+    sums = np.cumsum(np.append(0, values))
+    sizes = np.abs(sums[2 * reach :] - 2 * sums[reach:-reach] + sums[: -2 * reach])
+    # Most windows may hold a step, so the noise is measured in the quietest quarter of them.
+    error = max(_ROUNDING, np.quantile(sizes, 0.25) / _LOWER_QUARTILE_OF_SIZE)
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(sizes, reach), 2 * reach + 1)
+    large = np.flatnonzero(sizes > _LEAST_STANDARD_ERRORS * error)
+    return reach + large[sizes[large] == windows[large].max(axis=1)]
