@@ -38,7 +38,7 @@ def choose_features(recording: Recording, sampling: Sampling) -> Feature | None:
     intensity_varies = of_intensity >= _LEAST_SHARE
     if intensity_varies and (motion := _motion_if_inertial(excerpts, sampling)):
         return motion
-    levels = _ranks(excerpts.overview)
+    levels = excerpts.overview.clip(*(excerpts.limits - excerpts.centre) * excerpts.factor)
     if cycle := fast_rhythm(excerpts):
         if _share_between_blocks(levels, len(levels) // FEWEST_WINDOWS) < _LEAST_SHARE:
             return Spectrogram()

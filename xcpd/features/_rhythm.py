@@ -30,6 +30,7 @@ _STEP_SCALES = 0, 1 / 16, 1 / 8
 # What steps leave is not scaled up from less than this share of the variance, since a step that is
 # misplaced by a sample in every cycle would then pass for a rhythm.
 _LEAST_RESIDUAL = 0.05
+_SHORTEST_LEVEL = 5  # in rows; steps that are closer together are an oscillation
 _LOWER_QUARTILE_OF_SIZE = 0.319  # of the absolute value of a standard normal variable
 _ROUNDING = 1e-6  # less than this many standard deviations of the signal may be rounding error
 
@@ -111,11 +112,16 @@ def _without_steps(values: Floats, reach: int) -> Floats:
 
 
 def _steps(values: Floats, reach: int) -> Ints:
-    """Where the means of `reach` values on either side differ far more than they usually do."""
+    """Where the means of `reach` values on either side differ abruptly, and far more than usual."""
     sums = np.cumsum(np.append(0, values))
     sizes = np.abs(sums[2 * reach :] - 2 * sums[reach:-reach] + sums[: -2 * reach])
     # Most windows may hold a step, so the noise is measured in the quietest quarter of them.
     error = max(_ROUNDING, np.quantile(sizes, 0.25) / _LOWER_QUARTILE_OF_SIZE)
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(sizes, reach), 2 * reach + 1)
     large = np.flatnonzero(sizes > _LEAST_STANDARD_ERRORS * error)
-    return reach + large[sizes[large] == windows[large].max(axis=1)]
+    sizes, around = sizes[large], windows[large]
+    # At `reach` from a step the size is 0. On a ramp, or beside a spike, it is still much the same.
+    abrupt = sizes > 2 * np.maximum(around[:, 0], around[:, -1])
+    steps = reach + large[abrupt & (sizes == around.max(axis=1))]
+    apart = np.diff(steps, prepend=-np.inf, append=np.inf) >= _SHORTEST_LEVEL
+    return steps[apart[:-1] & apart[1:]]
