@@ -9,7 +9,7 @@ import numpy as np
 
 from xcpd._core.rate import Rate, measure_rate
 from xcpd._core.sampling import Sampling
-from xcpd._core.ticks import Ticks, seconds_per_unit, steps_by_slice
+from xcpd._core.ticks import MONTH_SECONDS, Ticks, seconds_per_unit, steps_by_slice
 from xcpd._core.types import Floats, Ints
 
 _MOST_JITTER = 0.25
@@ -17,6 +17,14 @@ _MOST_JITTER = 0.25
 is the interval. It is a round number, well below the doubled step that a lost row leaves."""
 _EQUAL_STEPS_TOLERANCE = 1e-9
 """Steps within this share of the mean step count as equal: a round allowance for float labels."""
+_GREGORIAN_YEAR, _DAY = 12 * MONTH_SECONDS, 86400.0  # in seconds
+_YEARS = {
+    "360_day": 360 * _DAY,
+    **dict.fromkeys(("noleap", "365_day"), 365 * _DAY),
+    "julian": 365.25 * _DAY,
+    **dict.fromkeys(("all_leap", "366_day"), 366 * _DAY),
+}
+"""The mean year of CF's other calendars."""
 
 
 class MissingLabelsError(ValueError):
@@ -31,6 +39,11 @@ class LostRows(NamedTuple):
     counts: Ints = np.empty(0, np.int64)
     """How many are lost before each."""
 
+    def counted_in(self, rows: Ints) -> Floats:
+        """The numbers that these rows would have if none were lost."""
+        so_far = np.append(0.0, np.cumsum(self.counts))
+        return rows + so_far[np.searchsorted(self.before, rows, "right")]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Dial:
@@ -44,12 +57,18 @@ class Dial:
     """The seconds in the unit of its numbers. None if they are not known to be times."""
     has_units: bool = False
     """Whether it has a unit at all, such as metres."""
+    year: float = _GREGORIAN_YEAR
+    """The mean year of its calendar, in seconds."""
 
     @classmethod
-    def of(cls, ticks: Ticks, units: object, *, name: str, sort_with: str) -> "Dial":
-        """`units` is the labels' attribute of that name, or None."""
+    def of(
+        cls, ticks: Ticks, units: object, *, name: str, sort_with: str, calendar: object = None
+    ) -> "Dial":
+        """`units` and `calendar` are the labels' attributes of those names, or None."""
         unit = seconds_per_unit(ticks, units)
-        return cls(name=name, sort_with=sort_with, unit=unit, has_units=bool(units))
+        counts_months = unit is not None and unit >= MONTH_SECONDS  # those are Gregorian ones
+        year = _YEARS.get("" if counts_months else str(calendar).lower(), _GREGORIAN_YEAR)
+        return cls(name=name, sort_with=sort_with, unit=unit, has_units=bool(units), year=year)
 
     def without_times(self) -> Sampling:
         """The sampling of an axis that cannot convert a duration."""
@@ -69,6 +88,8 @@ class Clock:
     lost: LostRows = field(default_factory=LostRows)
     steady: bool = True
     """False if it keeps to no rate. `lost` then only measures the gaps, in median steps."""
+    year: float = _GREGORIAN_YEAR
+    """`Dial.year`."""
 
     @classmethod
     def of(cls, ticks: Ticks, dial: Dial) -> "Clock":
@@ -100,7 +121,8 @@ class Clock:
                 typical=rate.step * dial.unit or None,
             )
         irregular = bool(most - least > _EQUAL_STEPS_TOLERANCE * mean)
-        return cls(replace(sampling, irregular=irregular), rate.step or 1.0, lost, rate.steady)
+        sampling = replace(sampling, irregular=irregular)
+        return cls(sampling, rate.step or 1.0, lost, rate.steady, dial.year)
 
 
 def _range_of_steps(slices: Iterator[Floats], dial: Dial) -> tuple[float, float, float]:

@@ -72,6 +72,14 @@ def zone_of(labels: object) -> datetime.tzinfo | str | None:
     return getattr(getattr(dtype, "pyarrow_dtype", dtype), "tz", None)
 
 
+def calendar_of(labels: object) -> str | None:
+    """The calendar of cftime's dates. None for other labels, and for any that are not in memory."""
+    if not isinstance(labels, np.ndarray) or labels.dtype.kind != "O":
+        return None
+    first = next((label for label in labels.flat if pd.notna(label) is True), None)
+    return getattr(first, "calendar", None)
+
+
 def _spread(values: np.ndarray, present: np.ndarray) -> np.ndarray:
     """An array with the `values` where `present` is true, and missing labels elsewhere."""
     if present.all():

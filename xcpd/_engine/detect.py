@@ -7,6 +7,7 @@ import pandas as pd
 
 from xcpd._core.clock import Dial
 from xcpd._core.failure import call_reraising
+from xcpd._core.label_kinds import calendar_of
 from xcpd._core.recording import Recording
 from xcpd._engine import dataframes
 from xcpd._engine.constraints import Count, given_constraint
@@ -75,7 +76,7 @@ def measured(timestamps: Timestamps | None, length: int) -> tuple[np.ndarray | N
         return None, Timing()
     ticks, units, name, sort_with = timestamps
     _require_one_per_sample("times", ticks.shape, length)
-    dial = Dial.of(ticks, units, name=name, sort_with=sort_with)
+    dial = Dial.of(ticks, units, name=name, sort_with=sort_with, calendar=calendar_of(ticks))
     return ticks, Timing.of(ticks, dial, may_be_padded=True)
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from xcpd._core.clock import Dial
-from xcpd._core.label_kinds import MISSING_INTEGER, as_numpy, as_ticks, zone_of
+from xcpd._core.label_kinds import MISSING_INTEGER, as_numpy, as_ticks, calendar_of, zone_of
 from xcpd._core.ticks import in_two_parts, is_missing, seconds_per_unit
 from xcpd._core.types import Bools
 from xcpd._labelled.missing_date import MissingDate
@@ -42,6 +42,8 @@ class Axis:
     zone: datetime.tzinfo | str | None = None
     categories: pd.Categorical | None = None
     """The values of a categorical coordinate, with their order."""
+    calendar: str | None = None
+    """That of its dates, or else the one that its attributes or its encoding name."""
 
     @classmethod
     def of(
@@ -65,7 +67,10 @@ class Axis:
         if variable.ndim > 1:
             values = values.transpose([variable.dims.index(d) for d in dims if d in variable.dims])
             values = values[tuple(slice(None) if d in variable.dims else None for d in dims)]
-        return cls(name, values, attrs)
+        stated = attrs.get("calendar") or variable.encoding.get("calendar")
+        if values.dtype.kind == "M":  # the encoding may be left from before a conversion
+            stated = None
+        return cls(name, values, attrs, calendar=calendar_of(values) or stated)
 
     @property
     def per_series(self) -> bool:
@@ -93,7 +98,8 @@ class Axis:
         )
         if self.ticks is None:
             return Dial(name=name, sort_with=advice, unit=None, has_units=True)
-        return Dial.of(self.ticks, self.attrs.get("units"), name=name, sort_with=advice)
+        units = self.attrs.get("units")
+        return Dial.of(self.ticks, units, name=name, sort_with=advice, calendar=self.calendar)
 
     def has_missing_labels(self) -> bool:
         return self.ticks is not None and bool(is_missing(np.asarray(self.ticks)).any())
