@@ -40,7 +40,9 @@ class Absence(NamedTuple):
         if channels[recording.main :].any():
             return cls(attendance, channels, "a regression needs its covariates")
         return cls(
-            attendance, channels, _obstacle(settings, int(survey.live[: recording.main].sum()))
+            attendance,
+            channels,
+            obstacle_to_partial(settings, int(survey.live[: recording.main].sum())),
         )
 
     def reach(self) -> Ints | None:
@@ -72,14 +74,18 @@ class Absence(NamedTuple):
         columns = columns[np.argsort(-missing[columns], kind="stable")]
         names = [settings.name_of(column) for column in columns[:_MOST_NAMED].tolist()]
         names += [f"{rest} more"] if (rest := len(columns) - len(names)) else []
+        advice = "fill it with missing='interpolate'"
+        if settings.given.missing == "interpolate":
+            advice = "give a numeric penalty, under which filled values count"
         return (
             f"up to {missing[columns[0]]:,} of {self.attendance.samples:,} samples have no value "
             f"on channel {', '.join(names)}, and are not searched, since {self.obstacle}; leave "
-            "out what is absent, or fill it with missing='interpolate'"
+            f"out what is absent, or {advice}"
         )
 
 
-def _obstacle(settings: Settings, live: int) -> str | None:
+def obstacle_to_partial(settings: Settings, live: int) -> str | None:
+    """Why a sample cannot be searched if it lacks one of so many channels. None if it can."""
     feature, cost, search = settings.features, settings.cost, settings.search
     if feature is not None and not feature.layout(live, settings.jump).by_channel:
         return f"the features {feature.name!r} need all channels at once, unlike 'motion'"

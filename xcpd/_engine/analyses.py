@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +10,11 @@ import numpy as np
 from xcpd._core.recording import Recording
 from xcpd._core.types import Ints
 from xcpd._engine.constraints import Constraint, Count, Penalised
+from xcpd._engine.outputs import FEATURE_CHOICES
 from xcpd._engine.pipeline import solve
 from xcpd._engine.placement import Placement
 from xcpd._engine.posing import pose
+from xcpd._engine.preparation import prepare
 from xcpd._engine.settings import Settings
 from xcpd._solvers.hull import PenalisedSearch, corners, descent, tie
 from xcpd._solvers.layers import Layers
@@ -21,6 +23,18 @@ from xcpd._solvers.top import best_partitions
 from xcpd.searches import Window
 
 Arrays = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class OnPrepared:
+    """Runs an analysis after `prepare`, and adds the choice of features if there was one."""
+
+    analysis: Callable[[Recording, Settings, Constraint], Arrays]
+
+    def __call__(self, recording: Recording, settings: Settings, constraint: Constraint) -> Arrays:
+        recording, settings, choice = prepare(recording, settings)
+        chosen = {} if choice is None else {"features": np.array(FEATURE_CHOICES.index(choice))}
+        return self.analysis(recording, settings, constraint) | chosen
 
 
 def _padded_breakpoints(partitions: Sequence[Partition | None], placement: Placement) -> Ints:
@@ -107,7 +121,7 @@ class TopSegmentations:
     n_best: int
 
     def __call__(self, recording: Recording, settings: Settings, constraint: Constraint) -> Arrays:
-        problem, _, _, placement = pose(recording, settings)
+        problem, _, _, placement = pose(recording, settings, fills=not constraint.is_named)
         best = solve(problem, settings.search, constraint)
         if isinstance(constraint, Penalised):
             partitions = best_partitions(best.problem, self.n_best, None, best.penalty)

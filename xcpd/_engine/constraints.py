@@ -25,6 +25,11 @@ class Constraint(ABC):
     @abstractmethod
     def solve(self, problem: Problem, search: Search) -> Partition: ...
 
+    @property
+    def is_named(self) -> bool:
+        """Whether it is a named penalty, which judges the evidence in the series for itself."""
+        return isinstance(self.value, Penalty)
+
     def relaxed(self, problem: Problem) -> "Constraint":
         """A similar constraint that this problem can surely meet, for a first guess."""
         return self

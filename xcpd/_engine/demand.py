@@ -3,11 +3,13 @@
 import math
 import os
 import sys
+from dataclasses import replace
 from typing import NamedTuple
 
 from xcpd._core.arguments import Span, is_duration, number, seconds
 from xcpd._core.workspace import Workspace
 from xcpd._engine.constraints import Constraint, Penalised
+from xcpd._engine.feature_choice import candidates
 from xcpd._engine.settings import Settings
 from xcpd._solvers.frontier import Frontier
 from xcpd.penalties import Penalty
@@ -23,6 +25,7 @@ _LAYER_BYTES = 4  # for each edge and count: where its last segment starts
 _APPROXIMATE_SEARCH_BYTES = 64  # for each edge: about eight arrays
 _FEWEST_EDGES = 4096  # that stay in memory however low the limit, so that files are seldom touched
 _PIECES_IN_BUFFERS = 8  # a carried search has room for so many pieces
+_CYCLE_BYTES = 160  # for each sample and period: one channel's copies, times and sparse design
 
 
 class AnalysisDemand(NamedTuple):
@@ -44,6 +47,15 @@ class Demand(NamedTuple):
     """Why the search cannot be carried from piece to piece, and what to use instead."""
     seconds: float
     alternative: str
+
+    @classmethod
+    def worst_of(cls, demands: list["Demand"]) -> "Demand":
+        slowest = max(demands, key=lambda each: each.seconds)
+        return slowest._replace(
+            whole=max(each.whole for each in demands),
+            per_edge=max(each.per_edge for each in demands),
+            obstacle=next((each.obstacle for each in demands if each.obstacle), None),
+        )
 
     def workspace(self, limit: int, input_bytes: int) -> tuple[Workspace, int]:
         """How to stay within `limit` while a series takes `input_bytes`; and the bytes used."""
@@ -89,9 +101,15 @@ def demand(
     extra: AnalysisDemand | None = None,
 ) -> Demand:
     """`count` is the most breakpoints to allow for, if the constraint is not a penalty."""
+    if settings.chooses_features:
+        options = (replace(settings.given, features=f) for f in candidates(settings.clock.sampling))
+        each = [Settings.of(choice, settings.inputs) for choice in options]
+        return Demand.worst_of([demand(s, constraint, count, length, extra) for s in each])
     cost, search, inputs = settings.cost, settings.search, len(settings.order)
     channels, edges = len(settings.segmented), length // settings.jump + 2
     loaded = _WORD_BYTES * length * inputs
+    if settings.season is not None:  # the fit holds one channel at a time, and searches it
+        loaded += loaded + length * (_CYCLE_BYTES * len(settings.season) + Frontier.BYTES_PER_EDGE)
     if settings.features is not None:
         layout = settings.features.layout(channels, settings.jump)
         length = -(-length // layout.step)

@@ -12,6 +12,7 @@ from xcpd._core.types import Floats, Ints
 from xcpd._engine.constraints import Penalised
 from xcpd._engine.pipeline import segment_recording
 from xcpd._engine.posing import pose
+from xcpd._engine.preparation import prepare
 from xcpd._engine.settings import Settings
 from xcpd.costs import L2, Mahalanobis
 from xcpd.penalties import Auto
@@ -33,6 +34,9 @@ class Example(NamedTuple):
     settings: Settings
     truth: Ints
 
+    def prepared(self) -> "Example":
+        return Example(*prepare(self.recording, self.settings)[:2], self.truth)
+
 
 Score = Callable[[Ints, Ints, int, int], float]
 """``score(true breakpoints, detected ones, start, stop)``, for the samples from start to stop."""
@@ -40,6 +44,7 @@ Score = Callable[[Ints, Ints, int, int], float]
 
 def best_penalty(examples: Sequence[Example], score: Score, *, numeric: bool) -> Auto | float:
     """Try a range around the default, and take the middle of where the score is best."""
+    examples = [example.prepared() for example in examples]
     candidates: list[Auto | float] = [Auto(factor) for factor in _FACTORS.tolist()]
     if numeric:
         default = Penalised(Auto())
@@ -65,7 +70,9 @@ def best_penalty(examples: Sequence[Example], score: Score, *, numeric: bool) ->
 def best_metric(examples: Sequence[Example]) -> Mahalanobis:
     """Linear discriminant analysis: favour what differs across a breakpoint and holds between."""
     steps, deviations = [], []
-    for recording, settings, truth in examples:
+    if any(example.settings.chooses_features for example in examples):
+        raise ValueError("a metric is for one kind of features; name them, in place of 'auto'")
+    for recording, settings, truth in map(Example.prepared, examples):
         problem, survey, _, placement = pose(recording, replace(settings, cost=L2()))
         if not survey.live[: len(settings.segmented)].all():
             continue

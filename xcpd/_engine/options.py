@@ -4,7 +4,7 @@ The command's parser imports this module, so it must not import Numba or Dask.
 """
 
 import os
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict
 
@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from xcpd._core import arguments
 from xcpd._core.arguments import Span, suggestion
 from xcpd._core.sampling import Sampling
+from xcpd._engine.min_change import MinChange, parse_min_change
 
 if TYPE_CHECKING:
     from xcpd.costs import Cost
@@ -26,6 +27,7 @@ Names = Hashable | Iterable[Hashable] | None
 Scale = Literal["std", "noise"] | None
 Missing = Literal["omit", "interpolate", "raise"]
 Errors = Literal["flag", "raise"]
+Season = Span | float | Sequence[Span | float] | None
 
 USUAL_CONFIDENCE = 0.95
 """Of the intervals that ``evidence=True`` gives."""
@@ -60,6 +62,10 @@ def _comma_separated(text: str) -> list[str]:
     return [name for name in text.split(",") if name]
 
 
+def _numbers_or_texts(text: str) -> list[float | str]:
+    return [each for each in map(_number_or_text, _comma_separated(text)) if each is not None]
+
+
 def _method_help(example: str) -> str:
     return f"a name, or one with settings such as '{example}'"
 
@@ -78,6 +84,19 @@ def _optional_span(name: str, given: object, sampling: Sampling) -> int | None:
 
 def _optional_limit(name: str, given: object, sampling: Sampling) -> int | None:
     return None if given is None else sampling.samples_within(name, arguments.span(name, given, 0))
+
+
+def _periods(name: str, given: object, sampling: Sampling) -> tuple[Span | float, ...] | None:
+    """Durations stay durations, since a period is seldom a whole number of samples."""
+    periods: list[Span | float] = []
+    several = isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim)
+    for period in given if several else () if given is None else (given,):  # type: ignore[attr-defined]
+        if arguments.is_duration(period):
+            periods.append(arguments.span(name, period))
+        else:
+            samples = arguments.number(name, period, 0, above=True)
+            periods.append(int(samples) if samples.is_integer() else samples)
+    return tuple(dict.fromkeys(periods)) or None
 
 
 def _confidence(name: str, given: object, sampling: Sampling) -> float | None:
@@ -103,7 +122,9 @@ class SeriesOptions:
     )
     jump: int = _option(1, Flag("put breakpoints only on multiples of it", int), _positive_integer)
     scale: Scale = _option(None, Flag("std or noise"), _one_of(None, "std", "noise"))
-    features: "str | Feature | None" = _option(None, Flag(_method_help('motion(window="2s")')))
+    features: "str | Feature | None" = _option(
+        None, Flag("auto, " + _method_help('motion(window="2s")'))
+    )
     missing: Missing = _option(
         "omit", Flag("omit, interpolate or raise"), _one_of("omit", "interpolate", "raise")
     )
@@ -115,9 +136,16 @@ class SeriesOptions:
     evidence: bool | float | None = _option(
         False, Flag("add shares and intervals", float, bare=USUAL_CONFIDENCE), _confidence
     )
+    season: Season = _option(
+        None, Flag("periods of cycles to ignore, such as 24 or 1D,1Y", _numbers_or_texts), _periods
+    )
+    min_change: MinChange | None = _option(
+        None,
+        Flag("the least change of level: a number, a percentage, or a=1,b=2", parse_min_change),
+    )
 
     def checked_values(self, sampling: Sampling) -> dict[str, Any]:
-        """The fields above, by name. The methods among them are left for `Settings` to check."""
+        """The fields above, by name. `Settings` checks those that depend on the channels."""
         values = {}
         for option in fields(SeriesOptions):
             given, check = getattr(self, option.name), option.metadata["check"]
@@ -190,6 +218,8 @@ class Keywords(TypedDict, total=False):
     features: "str | Feature | None"
     missing: Missing
     max_gap: Span | None
+    season: Season
+    min_change: MinChange | None
     weights: str | xr.DataArray | ArrayLike | None
     evidence: bool | float
     errors: Errors

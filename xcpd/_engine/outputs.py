@@ -12,6 +12,9 @@ from numpy.typing import ArrayLike
 
 from xcpd._core.types import Floats, Ints
 
+FEATURE_CHOICES = ("none", "motion", "spectrogram")
+"""What ``features="auto"`` may choose. A result stores the index, so add only at the end."""
+
 
 @dataclass(frozen=True, eq=False)
 class Detection:
@@ -33,6 +36,8 @@ class Detection:
         With ``evidence=True``: the ends of an interval for each position, both included.
     n_samples : int
         How many samples entered the cost.
+    features : str or None
+        With ``features="auto"``: what was chosen, ``"none"``, ``"motion"`` or ``"spectrogram"``.
 
     Examples
     --------
@@ -48,6 +53,7 @@ class Detection:
     earliest: Ints | None = field(default=None, repr=False)
     latest: Ints | None = field(default=None, repr=False)
     n_samples: int = field(default=0, repr=False)
+    features: str | None = field(default=None, repr=False)
 
 
 class Per(Enum):
@@ -70,6 +76,8 @@ class Output(NamedTuple):
     read: Callable[[Detection], ArrayLike] | None
     """None for the two that a `Detection` does not hold, and that the block makes itself."""
     needs_evidence: bool = False
+    needs_choice: bool = False
+    """Whether it exists only with ``features="auto"``."""
 
 
 OUTPUTS = {
@@ -92,6 +100,14 @@ OUTPUTS = {
         "number of samples that entered the cost", np.int64, Per.SERIES, 0, attrgetter("n_samples")
     ),
     "status": Output("outcome of the segmentation", np.int8, Per.SERIES, 0, None),
+    "features": Output(
+        "features that were chosen",
+        np.int8,
+        Per.SERIES,
+        -1,
+        lambda one: FEATURE_CHOICES.index(str(one.features)),
+        needs_choice=True,
+    ),
     "breakpoint_index": Output(
         "first sample of the new segment", np.int64, Per.BREAKPOINT, -1, attrgetter("breakpoints")
     ),
@@ -123,5 +139,9 @@ OUTPUTS = {
 """In the order in which a result lists them."""
 
 
-def outputs_of(*, evidence: bool) -> dict[str, Output]:
-    return {name: each for name, each in OUTPUTS.items() if evidence or not each.needs_evidence}
+def outputs_of(*, evidence: bool, choice: bool = False) -> dict[str, Output]:
+    return {
+        name: each
+        for name, each in OUTPUTS.items()
+        if (evidence or not each.needs_evidence) and (choice or not each.needs_choice)
+    }

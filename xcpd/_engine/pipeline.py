@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,12 +12,15 @@ from xcpd._core.noise import measure_noise
 from xcpd._core.recording import Recording
 from xcpd._core.types import Bools, Ints
 from xcpd._engine.alternation import alternate
-from xcpd._engine.constraints import Constraint
+from xcpd._engine.constraints import Budget, Constraint
 from xcpd._engine.evidence import Evidence, weigh
 from xcpd._engine.outputs import Detection  # older pickles look for it in this module
 from xcpd._engine.posing import pose
+from xcpd._engine.preparation import prepare
 from xcpd._engine.settings import Settings
+from xcpd._engine.small_changes import large_enough
 from xcpd._engine.stretches import StretchByStretch
+from xcpd._solvers.budget import within
 from xcpd._solvers.problem import Partition, Problem
 from xcpd.searches import Search
 
@@ -34,13 +38,22 @@ def segment_recording(
     recording: Recording, settings: Settings, constraint: Constraint
 ) -> tuple[Detection, gaps.Survey]:
     """Also returns where the recording has values, which its labels need."""
-    problem, survey, frames, placement = pose(recording, settings)
+    recording, settings, choice = prepare(recording, settings)
+    problem, survey, frames, placement = pose(recording, settings, fills=not constraint.is_named)
     partition = solve(problem, settings.search, constraint)
     unit, forced = partition.problem.unit, np.array(problem.forced, np.int64)
     chosen = _chosen(partition)
     slots = partition.positions[chosen]
     if frames.refine is not None:
         slots = _refined(frames.refine, slots, forced, settings)
+    if settings.min_change is not None and len(slots):
+        recording = replace(recording, start=survey.start, stop=survey.stop)
+        rows, forced_rows = placement.rows_at(slots), placement.rows_at(forced)
+        stays = large_enough(recording, settings, rows, forced_rows)
+        partition, slots = _without(partition, np.flatnonzero(chosen)[~stays]), slots[stays]
+        chosen = _chosen(partition)
+        if isinstance(constraint, Budget) and not within(partition.cost, constraint.value):
+            recording.warn("the cost is beyond the budget, since min_change removed breakpoints")
     listed: dict[str, np.ndarray] = {
         "breakpoints": placement.rows_at(slots),
         "gain": partition.gains[chosen] * unit,
@@ -56,6 +69,7 @@ def segment_recording(
         cost=partition.cost * unit,
         penalty=partition.penalty * unit,
         n_samples=problem.signal.length * problem.signal.step,
+        features=choice,
         **listed,
     )
     return detection, survey
@@ -66,6 +80,14 @@ def _chosen(partition: Partition) -> Bools:
     if not partition.problem.forced:
         return np.ones(len(partition.rows), bool)
     return ~np.isin(partition.rows, partition.problem.forced_rows)
+
+
+def _without(partition: Partition, removed: Ints) -> Partition:
+    """The partition without the breakpoints of these numbers, and with its cost and gains anew."""
+    if not len(removed):
+        return partition
+    rest = partition.problem.partition_at(np.delete(partition.rows, removed))
+    return rest.priced(partition.penalty)
 
 
 def _refined(

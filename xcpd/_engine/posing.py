@@ -14,6 +14,7 @@ from xcpd._core.recording import Recording
 from xcpd._core.signal import Signal
 from xcpd._core.types import Bools
 from xcpd._engine.absence import Absence, weighted_by_presence
+from xcpd._engine.observed import observed_only
 from xcpd._engine.placement import Placement
 from xcpd._engine.settings import Settings
 from xcpd._engine.stretches import in_stretches
@@ -46,12 +47,20 @@ def arranged(recording: Recording, settings: Settings) -> Recording:
     return replace(recording, extras=settings.extras, weighted=settings.weighted)
 
 
-def pose(recording: Recording, settings: Settings) -> Posed:
-    """Deal with missing values, scale and features, and check that enough is left."""
+def pose(recording: Recording, settings: Settings, *, fills: bool = True) -> Posed:
+    """Deal with missing values, scale and features, and check that enough is left.
+
+    The settings are those that `prepare` gives. Without `fills`, interpolated samples are kept out
+    of the search, since a named penalty would take each for an independent observation.
+    """
     allow_missing = settings.missing != "raise"
     recording = arranged(recording.unpadded() if allow_missing else recording, settings).loaded()
     survey = gaps.take_survey(recording, allow_missing=allow_missing)
-    absence, placement = Absence.of(recording, survey, settings), Placement.of(survey, settings)
+    absence = Absence.of(recording, survey, settings)
+    if settings.missing == "interpolate" and settings.features is None and not fills:
+        recording, absence = observed_only(recording, survey, settings)
+        settings = replace(settings, missing="omit")
+    placement = Placement.of(survey, settings)
     cost, live = settings.cost, survey.live[: recording.main]
     if not live.all():
         if settings.features is not None:

@@ -7,12 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from xcpd._core import arguments
+from xcpd._core.arguments import Span
 from xcpd._core.clock import Clock
 from xcpd._core.errors import SeriesError
 from xcpd._core.method import as_method, describe
 from xcpd._core.recording import Recording
 from xcpd._core.signal import Signal
+from xcpd._core.traits import Traits
+from xcpd._engine.feature_choice import ChosenFeatures, is_auto
+from xcpd._engine.min_change import Size, size_by_channel
 from xcpd._engine.options import SeriesOptions
+from xcpd._engine.outputs import Output, outputs_of
+from xcpd._engine.season.periods import needs_times
 from xcpd._engine.timing import OWN_CLOCK_COLUMNS, Timing, read_own_clock
 from xcpd.costs import Cost, Custom
 from xcpd.features import Feature
@@ -49,6 +55,9 @@ class Settings(SeriesOptions):
     """In samples."""
     evidence: float | None
     """The confidence of the intervals, if evidence is asked for."""
+    season: tuple[Span | float, ...] | None
+    min_change: tuple[Size | None, ...] | None  # type: ignore[assignment]
+    """For each channel of the input; None for one that does not count."""
 
     channels: int
     """Of the input, with its covariates."""
@@ -81,7 +90,12 @@ class Settings(SeriesOptions):
         cost = cost.bind(names if feature is None else [()] * searched)
         covariates = _numbers_of_covariates(cost, len(names))
         main = [j for j in range(len(names)) if j not in covariates]
-        timed = cost.traits(searched).takes_times and sampling.irregular and feature is None
+        on_samples = feature is None or isinstance(feature, ChosenFeatures)
+        timed = cost.traits(searched).takes_times and sampling.irregular and on_samples
+        if values["season"] is not None:
+            timed |= needs_times(values["season"], timing)
+        if options.min_change is not None:
+            values["min_change"] = size_by_channel(options.min_change, names)
         columns = len(names) + (OWN_CLOCK_COLUMNS if timing.own else timed) + weighted
         search = as_method("search", options.search, Search).in_samples(sampling)
         values |= {"cost": cost, "search": search, "features": feature}
@@ -119,6 +133,15 @@ class Settings(SeriesOptions):
     @property
     def clock(self) -> Clock:
         return self.inputs.timing.clock
+
+    @property
+    def chooses_features(self) -> bool:
+        return isinstance(self.features, ChosenFeatures)
+
+    @property
+    def outputs(self) -> dict[str, Output]:
+        """The variables of a result."""
+        return outputs_of(evidence=self.evidence is not None, choice=self.chooses_features)
 
     @property
     def segmented(self) -> tuple[int, ...]:
@@ -165,6 +188,35 @@ class Settings(SeriesOptions):
             raise ValueError(f"the cost {name!r} cannot take weights; 'l2' and 'linear_l1' can")
         if self.scale is not None and not traits.takes_scale:
             raise ValueError(f"the cost {name!r} needs the values as they are; drop scale=")
+        if self.chooses_features and not traits.takes_scale:
+            raise ValueError(f"the cost {name!r} needs the values as they are; drop features=")
+        if self.season is not None:
+            _check_season(name, traits)
+        if self.min_change is not None:
+            _check_min_change(name, traits, self.min_change)
+
+
+def _check_season(cost: str, traits: Traits) -> None:
+    if traits.covariates:
+        raise ValueError(
+            f"season cannot be combined with the covariates of the cost {cost!r}, which may carry "
+            "the cycle themselves; add its sine and cosine to those that are shared="
+        )
+    if traits.periods or not traits.takes_scale:
+        counts = "" if traits.periods else "; use 'l2' on their square roots or their logarithms"
+        raise ValueError(
+            f"season subtracts a cycle, but the cost {cost!r} needs the values as they are{counts}"
+        )
+
+
+def _check_min_change(cost: str, traits: Traits, sizes: Sequence[Size | None]) -> None:
+    if traits.covariates:
+        raise ValueError(
+            f"min_change compares levels, but with the cost {cost!r} the level follows the "
+            "covariates; raise the penalty instead"
+        )
+    if traits.periods and any(isinstance(size, str) for size in sizes):
+        raise ValueError("an angle has no percentage; give min_change in the angles' own unit")
 
 
 def _before_conversion(given: SeriesOptions) -> dict[str, object]:
@@ -187,6 +239,8 @@ def as_cost(given: object) -> Cost:
 
 
 def _as_feature(given: object) -> Feature:
+    if is_auto(given):
+        return ChosenFeatures()
     if callable(given) and not isinstance(given, type | Feature):
         raise TypeError("a function needs its window: use xcpd.features.Custom(function, window)")
     return as_method("features", given, Feature)

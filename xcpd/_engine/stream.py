@@ -50,6 +50,8 @@ class Stream:
         count is of rows of NaN. A duration sees absent rows too, and needs blocks that carry their
         times, such as DataFrames. The search then starts afresh, so `ar` has no lags from before
         the gap, and a default ridge is measured again.
+    season, min_change : None
+        Both need the whole series, so a stream refuses them.
 
     Examples
     --------
@@ -69,7 +71,19 @@ class Stream:
         jump: int = 1,
         missing: Literal["omit", "raise"] = "omit",
         max_gap: Span | None = None,
+        season: None = None,
+        min_change: None = None,
     ) -> None:
+        if season is not None:
+            raise ValueError(
+                "season is fitted to the whole series, which a stream never has; subtract a known "
+                "cycle from each block, or use xcpd.detect"
+            )
+        if min_change is not None:
+            raise ValueError(
+                "min_change compares whole segments, which later data may still merge, so a stream "
+                "could return no breakpoint as final; raise the penalty, or use xcpd.detect"
+            )
         if isinstance(penalty, str | Penalty):
             raise ValueError(
                 f"penalty={penalty!r} is measured on the whole series, which a stream never has; "

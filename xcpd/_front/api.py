@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from xcpd._core.arguments import Span
 from xcpd._engine.detect import Samples, detect_samples
-from xcpd._engine.options import Keywords, Missing, Names, Options, Scale
+from xcpd._engine.min_change import MinChange
+from xcpd._engine.options import Keywords, Missing, Names, Options, Scale, Season
 from xcpd._engine.outputs import Detection
 from xcpd._front.accessor import XarrayObject
 from xcpd.costs import Cost
@@ -36,6 +37,8 @@ def detect(
     features: str | Feature | None = None,
     missing: Missing = "omit",
     max_gap: Span | None = None,
+    season: Season = None,
+    min_change: MinChange | None = None,
     weights: str | ArrayLike | None = None,
     times: str | ArrayLike | None = None,
     evidence: bool | float = False,
@@ -67,13 +70,24 @@ def detect(
     scale : {"std", "noise"}, optional
         Standardise each channel first, by its deviation or by that of its noise.
     features : str or xcpd.features.Feature, optional
-        Search these in place of the samples. Breakpoints still refer to the samples.
+        Search these in place of the samples. Breakpoints still refer to the samples. ``"auto"``
+        chooses among none, ``"motion"`` and ``"spectrogram"`` for each series, and records that. A
+        numeric penalty or a budget is then in the units of whichever is chosen.
     missing : {"omit", "interpolate", "raise"}, default "omit"
         Padding is ignored, and so is a channel for as long as it is absent. Samples with scattered
-        losses are left out, or filled in. ``"raise"`` refuses any NaN.
+        losses are left out, or filled in. ``"raise"`` refuses any NaN. Under a named penalty and
+        with no features, filled values are no evidence, and stay out of the search.
     max_gap : int or duration, optional
         A longer stretch with no data always ends a segment, whether its rows are NaN or absent.
         Such a breakpoint has a gain of NaN, and counts towards `n_breakpoints`.
+    season : number, duration or list of those, optional
+        The period of a cycle that all segments share, such as ``"1D"``, ``"1Y"`` or 24 samples. It
+        may have any shape. It is fitted to each channel, and subtracted before the search.
+    min_change : float, str, list or dict, optional
+        The least difference of level that counts as a change: in the data's units, or a percentage
+        of the level before it, such as ``"5%"``. One channel must meet it. A list gives one for
+        each channel, and a dict for those that it names; the rest then do not count. Smaller
+        changes are removed after the search, so `n_breakpoints` becomes an upper limit.
     weights : str or array_like, optional
         One for each sample, which multiplies its loss; or the name of a column, a variable or a
         coordinate that holds them. A sample of weight 0 counts as missing.
@@ -113,6 +127,8 @@ def detect(
         features=features,
         missing=missing,
         max_gap=max_gap,
+        season=season,
+        min_change=min_change,
         weights=weights,
         times=times,  # type: ignore[arg-type]  # Only here may it be an array.
         evidence=evidence,
@@ -147,6 +163,8 @@ def segment(
     features: str | Feature | None = None,
     missing: Missing = "omit",
     max_gap: Span | None = None,
+    season: Season = None,
+    min_change: MinChange | None = None,
     weights: str | xr.DataArray | ArrayLike | None = None,
     evidence: bool | float = False,
     errors: Literal["flag", "raise"] = "flag",
@@ -173,7 +191,7 @@ def segment(
         The name of the coordinate that gives each sample its time. It may have series dimensions.
         By default the coordinate of `dim`, or else the only time coordinate along it. The result
         then has ``breakpoint_<times>`` too.
-    cost, search, jump, scale, features, missing, max_gap, evidence, time_limit
+    cost, search, jump, scale, features, missing, max_gap, season, min_change, evidence, time_limit
         As for `detect`.
     weights : str, DataArray or array_like, optional
         The name of a variable or coordinate, or values along `dim` and perhaps the series.
@@ -199,8 +217,9 @@ def segment(
     xarray.Dataset or xarray.DataTree
         Lazy if `obj` is, with the coordinates ``breakpoint_index`` and ``breakpoint_<dim>`` and the
         variables ``segment``, ``n_breakpoints``, ``gain``, ``cost``, ``penalty``, ``n_samples``
-        and ``status``. With `evidence`, also ``gain_share``, ``earliest`` and ``latest``. A tree
-        gives a tree of these, in which a node with nothing to segment is empty.
+        and ``status``. With `evidence`, also ``gain_share``, ``earliest`` and ``latest``; with
+        ``features="auto"``, the flag ``features``. A tree gives a tree of these, in which a node
+        with nothing to segment is empty.
 
     Examples
     --------
@@ -227,6 +246,8 @@ def segment(
         features=features,
         missing=missing,
         max_gap=max_gap,
+        season=season,
+        min_change=min_change,
         weights=weights,
         evidence=evidence,
         errors=errors,

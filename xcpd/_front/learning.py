@@ -80,7 +80,9 @@ def learn_metric(
     >>> xcpd.detect(signal, cost=cost, n_breakpoints=1).breakpoints
     array([200])
     """
-    given = Options.of(options, "learn_metric", refused=(*CONSTRAINTS, "evidence", "cost"))
+    given = Options.of(
+        options, "learn_metric", refused=(*CONSTRAINTS, "evidence", "cost", "min_change")
+    )
     return best_metric(_examples(obj, truth, dim, given))
 
 

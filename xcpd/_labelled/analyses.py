@@ -52,7 +52,9 @@ def _options(obj: Signals, keywords: Keywords, caller: str, *refused: str) -> Op
     """A plain array is one series, so by default its failure is an error, as in `detect`."""
     is_plain = not isinstance(obj, xr.Dataset | xr.DataArray)
     defaults = {"errors": "raise"} if is_plain else {}
-    return Options.of({**defaults, **keywords}, caller, (*refused, "evidence", "max_gap"))
+    return Options.of(
+        {**defaults, **keywords}, caller, (*refused, "evidence", "max_gap", "min_change")
+    )
 
 
 def _run(
@@ -69,6 +71,8 @@ def _run(
     request = Request.of(obj, dim, options, extra)
     if not request.settings.cost.traits(request.settings.channels).separable:
         raise ValueError("shared coefficients differ between partitions; use segment() for them")
+    if request.settings.chooses_features:
+        variables = variables | _like_output("features")
     result.check_names(request.roles, [*variables, *map(str, sizes)], request.axes[-1].name)
 
     def shape_of(name: str, tables: object = None) -> tuple[int, ...]:
@@ -81,7 +85,7 @@ def _run(
             for axis, size in enumerate(fixed)
         )
 
-    work = Analysis(request.job(), function)
+    work = Analysis(request.job(), analyses.OnPrepared(function))
     if _INDEX in variables:
         positions = operator.methodcaller("stacked", _INDEX, shape_of(_INDEX), -1)
         tables, labels = request.run(work, positions=positions, sizes=shape_of(_INDEX))
@@ -94,6 +98,9 @@ def _run(
         data = outputs.extract(tables, name, stack, type(fill), *shape)
         arrays[name] = xr.Variable((*series, *dims), data, {"long_name": long_name})
     status = outputs.extract(tables, "status", operator.attrgetter("status"), np.int8)
+    if "features" in arrays:
+        arrays["features"] = arrays["features"].astype(OUTPUTS["features"].dtype)
+        arrays["features"].attrs = result.attributes_of("features")
     arrays["status"] = xr.Variable(series, status, result.attributes_of("status"))
     dataset = xr.Dataset(arrays, request.roles.coords())
     if _INDEX in arrays:

@@ -19,6 +19,7 @@ from xcpd._engine import batch
 from xcpd._engine.constraints import Budget, Constraint, Count, given_constraint
 from xcpd._engine.demand import ASSUMED_COUNT, AnalysisDemand, demand
 from xcpd._engine.detections import Detections
+from xcpd._engine.feature_choice import is_auto
 from xcpd._engine.options import Options
 from xcpd._engine.outputs import outputs_of
 from xcpd._engine.settings import Inputs, Settings
@@ -74,7 +75,8 @@ class Request:
         if isinstance(obj, xr.Dataset | xr.DataArray):
             obj = with_plain_coordinates(obj)
         roles, evidence = Roles.of(obj, dim, options), bool(options.evidence)
-        names = [*outputs_of(evidence=evidence), *([result.INPUT_CHANNEL] if evidence else [])]
+        names = [*outputs_of(evidence=evidence, choice=is_auto(options.features))]
+        names += [result.INPUT_CHANNEL] if evidence else []
         clock = time_coordinate(roles.obj, dim, roles.series_dims, options.times)
         result.check_names(roles, names, clock)
         dims = (*roles.series_dims, dim)
@@ -172,7 +174,7 @@ class Request:
             self.roles,
             width,
             self.layout.time_chunks,
-            evidence=self.settings.evidence is not None,
+            self.settings.outputs,
         )
         return result.with_labels(dataset, self.axes, labels).assign_attrs(self.attributes())
 

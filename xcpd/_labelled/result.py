@@ -12,7 +12,7 @@ from dask.base import tokenize
 from xcpd._core.errors import Status
 from xcpd._core.types import Json
 from xcpd._engine.detections import Detections
-from xcpd._engine.outputs import OUTPUTS, Per, outputs_of
+from xcpd._engine.outputs import FEATURE_CHOICES, OUTPUTS, Output, Per
 from xcpd._labelled.axis import Axis
 from xcpd._labelled.roles import Roles
 from xcpd._labelled.variables import LABELS_MARK
@@ -31,6 +31,10 @@ _FURTHER_ATTRIBUTES: dict[str, Json] = {
     "status": {
         "flag_values": [int(flag) for flag in Status],
         "flag_meanings": " ".join(flag.name.lower() for flag in Status),
+    },
+    "features": {
+        "flag_values": list(range(len(FEATURE_CHOICES))),
+        "flag_meanings": " ".join(FEATURE_CHOICES),
     },
 }
 
@@ -66,10 +70,10 @@ def assemble(
     roles: Roles,
     width: int,
     time_chunks: tuple[int, ...],
-    *,
-    evidence: bool,
+    wanted: Mapping[str, Output],
 ) -> xr.Dataset:
     """`detections` are those of one block, or a Dask array of blocks. See also `with_labels`."""
+    evidence = any(output.per is Per.BREAKPOINT_AND_CHANNEL for output in wanted.values())
     channels = ["/".join(map(str, names)) for names in roles.channel_labels()] if evidence else []
     added_sizes: dict[Per, dict[Hashable, int]] = {
         Per.SERIES: {},
@@ -78,7 +82,7 @@ def assemble(
         Per.BREAKPOINT_AND_CHANNEL: {BREAKPOINT: width, INPUT_CHANNEL: len(channels)},
     }
     variables = {}
-    for name, output in outputs_of(evidence=evidence).items():
+    for name, output in wanted.items():
         sizes = added_sizes[output.per]
         if output.per is Per.SAMPLE:
             data = outputs.labels(detections, time_chunks)

@@ -5,6 +5,7 @@ uses for the aspects. Some aspects are known at once (`known_now`), and others n
 be computed (`witnessed`).
 """
 
+import json
 import uuid
 
 import dask
@@ -20,6 +21,9 @@ from xcpd._storage.node import Node
 
 Fingerprint = dict[str, str]
 
+_LATER_SETTINGS = ("season", "min_change")
+"""A job that does not use these is the one that was described before they existed."""
+
 
 def known_now(result: xr.Dataset, variables: dict[str, xr.Variable], arrays: Arrays) -> Fingerprint:
     """The part of the fingerprint that needs no computing.
@@ -30,7 +34,7 @@ def known_now(result: xr.Dataset, variables: dict[str, xr.Variable], arrays: Arr
     lazy = {str(name): v.data for name, v in result.variables.items() if v.chunks is not None}
     edits = [(name, provenance.digest_of_edits(lazy[name])) for name in sorted(lazy)]
     aspects = {
-        "settings": settings,
+        "settings": _without_unused(settings),
         "input's layout": result.attrs.get("xcpd_input"),
         "xcpd version": result.attrs.get("xcpd_version"),
         "result's shapes and chunks": sorted(documents(arrays).items()),
@@ -43,6 +47,11 @@ def known_now(result: xr.Dataset, variables: dict[str, xr.Variable], arrays: Arr
     return {
         key: digest(value) + UNKNOWN * unknown.get(key, False) for key, value in aspects.items()
     }
+
+
+def _without_unused(settings: str) -> str:
+    items = json.loads(settings).items()
+    return json.dumps({k: v for k, v in items if v is not None or k not in _LATER_SETTINGS})
 
 
 def witnessed(variables: dict[str, xr.Variable], *, may_compute: bool) -> Delayed:

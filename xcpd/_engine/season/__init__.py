@@ -1,0 +1,1 @@
+"""Removing a cycle that all segments share. docs/season.md describes the method."""
