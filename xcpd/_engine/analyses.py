@@ -16,8 +16,9 @@ from xcpd._engine.placement import Placement
 from xcpd._engine.posing import pose
 from xcpd._engine.preparation import prepare
 from xcpd._engine.settings import Settings
-from xcpd._solvers.hull import PenalisedSearch, corners, descent, tie
+from xcpd._solvers.hull import corners, descent, tie
 from xcpd._solvers.layers import Layers
+from xcpd._solvers.plans import PenalisedSearch, follow
 from xcpd._solvers.problem import Partition, Problem
 from xcpd._solvers.top import best_partitions
 from xcpd.searches import Window
@@ -105,15 +106,11 @@ class PenaltyPath:
         if self.low is not None:
             many = search(problem, self.low)
         else:
-            for many in descent(search, problem, shares=2 * int(most) + 1):
-                if len(many.rows) > most:
-                    break
-        path = []
-        for partition in corners(search, problem, few, many):
-            path.append(partition)
-            if len(partition.rows) > most:
-                break
-        return path
+            shares = 2 * int(most) + 1
+            _, many = follow(
+                descent(problem.traits, shares, lambda p: len(p.rows) > most), search, problem
+            )
+        return follow(corners(few, many, most), search, problem)
 
 
 @dataclass(frozen=True)

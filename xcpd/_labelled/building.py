@@ -60,7 +60,7 @@ def from_breakpoints(
     request = Request.of(
         like, dim, replace(options, max_breakpoints=max(map(len, by_series.flat), default=0))
     )
-    job = _GivenBreakpoints(**vars(replace(request.job(), batch_penalty=None)))
+    job = _GivenBreakpoints(**vars(replace(request.job(), batched=False)))
     result = request.segment(job, by_series)
     kept = ("dim", "series_dims", "channel_dims", "variables", "times")
     settings = {key: json.loads(result.attrs["xcpd_settings"])[key] for key in kept}

@@ -156,7 +156,7 @@ class Request:
             constraint=constraint,
             raises=self.raises,
             width=self.width if archive.lazy else None,
-            batch_penalty=batch.penalty_for(self.settings, constraint, *size),
+            batched=batch.serves(self.settings, constraint, *size),
             labels=archive.names,
         )
 
