@@ -68,6 +68,7 @@ def segment(
     overwrite: bool,
     resume: bool,
     attach: bool,
+    statistics: bool,
     dry_run: bool,
     quiet: bool,
     **options: Any,
@@ -89,6 +90,8 @@ def segment(
             report = sys.stderr
         archive = _open_files([store, *files], ReadingOptions(**reading), quiet)
         print_choices(archive.attrs, report)
+    if statistics and not (table or dry_run):
+        raise UsageError("--statistics is for a table; for a store, give it to xcpd export")
     for name in _METHODS.keys() & options.keys():
         options[name] = _parse_method(name, options[name])
     if "staging" in options:
@@ -101,7 +104,8 @@ def segment(
         return
     if table:
         with _scheduled(scheduler):
-            _write_segments(result, table, overwrite, progress=not quiet)
+            signal = _searched(result, archive) if statistics else None
+            _write_segments(result, signal, table, overwrite, progress=not quiet)
         return
     target = output or store
     remote = _options_for(target, storage_options)
@@ -139,9 +143,18 @@ def export(
     file: str | None,
     output: str | None,
     overwrite: bool,
+    statistics: bool,
+    signal: str | None,
+    source_group: str | None,
 ) -> None:
-    table = open_segmentation(store, group, storage_options=storage_options).cpd.to_dataframe()
-    write_table(table, output or file or "-", overwrite)
+    remote = _options_for(store, storage_options) if signal else storage_options
+    result, searched = open_segmentation(store, group, storage_options=remote), None
+    if statistics or signal or source_group:
+        archive = _open_signal(signal or store, source_group, storage_options)
+        if cut_dim(result) not in archive.dims:
+            raise ValueError(f"{signal or store} does not hold the recordings; pass --signal")
+        searched = _searched(result, archive)
+    write_table(result.cpd.to_dataframe(searched), output or file or "-", overwrite)
 
 
 def plot(
@@ -221,12 +234,20 @@ def _open_files(sources: list[str], options: ReadingOptions, quiet: bool) -> xr.
     )
 
 
-def _write_segments(result: xr.Dataset, path: str, overwrite: bool, *, progress: bool) -> None:
+def _searched(result: xr.Dataset, archive: xr.Dataset) -> xr.Dataset:
+    """Only the variables that were searched, if the result names them."""
+    names = settings_of(result).get("variables") or list(archive.data_vars)
+    return archive[[arguments.choice("variable", name, archive.variables) for name in names]]
+
+
+def _write_segments(
+    result: xr.Dataset, signal: xr.Dataset | None, path: str, overwrite: bool, *, progress: bool
+) -> None:
     """By way of a scratch store, so that the labels need not fit in memory."""
     with tempfile.TemporaryDirectory() as scratch:
         result.cpd.to_zarr(scratch, progress=progress)
         stored = open_segmentation(scratch)
-        write_table(stored.cpd.to_dataframe(), path, overwrite)
+        write_table(stored.cpd.to_dataframe(signal), path, overwrite)
         if not progress:  # a series that failed has no rows, so it must still be counted
             print(count_by_status(stored.status), file=sys.stderr)
 

@@ -63,6 +63,7 @@ def build_parser() -> argparse.ArgumentParser:
         "overwrite": "replace an earlier result",
         "resume": "finish an interrupted write",
         "attach": "also put the labels among the raw variables",
+        "statistics": "add each channel's mean, slope and step to a table",
         "dry-run": "show the plan, and write nothing",
         "quiet": "show no progress",
     }.items():
@@ -91,11 +92,16 @@ def build_parser() -> argparse.ArgumentParser:
         sub.add_argument("file", metavar="FILE", nargs="?", help=kinds)
         sub.add_argument("-o", "--output", help="the same as FILE")
         sub.add_argument("--overwrite", action="store_true", help="replace the file")
+        sub.add_argument("--signal", help="the recordings' store (STORE itself)")
+        sub.add_argument("--source-group", help="their group (the root)")
+    export.add_argument(
+        "--statistics",
+        action="store_true",
+        help="add each channel's mean, slope and step, read from the recordings",
+    )
     plot.add_argument(
         "--select", action="append", default=[], metavar="DIM=LABEL", help="one recording"
     )
-    plot.add_argument("--signal", help="the recordings' store (STORE itself)")
-    plot.add_argument("--source-group", help="their group (the root)")
     plot.add_argument("--truth", help="their variable of known breakpoints")
 
     demo = command("demo", "make a small gait archive, segment it, and show the result", store=None)
