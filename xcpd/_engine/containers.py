@@ -31,17 +31,19 @@ class OneSeries(NamedTuple):
     names: "ChannelNames"
     timestamps: Timestamps | None
     """Their order has not been checked."""
+    units: tuple[str | None, ...] = ()
+    """Those of each channel, or none if the container cannot state any."""
 
 
 @functools.singledispatch
 def as_series(array: object) -> OneSeries:
     """Read any container of one series. `_front.accessor` registers those of xarray."""
-    array = unwrapped(array)
+    units, array = (str(array.units),) if is_quantity(array) else (), unwrapped(array)
     if isinstance(array, pd.DataFrame):
         frame, timestamps = dataframes.split_clock(array)
         return OneSeries(dataframes.channel_values(frame), column_names(frame), timestamps)
     values = as_columns(array, "the array")
-    return OneSeries(values, [()] * values.shape[1], None)
+    return OneSeries(values, [()] * values.shape[1], None, units * values.shape[1])
 
 
 def column_names(frame: pd.DataFrame) -> "ChannelNames":
@@ -106,7 +108,7 @@ def _column(name: object, column: object) -> object:
         return column
     if not is_quantity(column) and np.asanyarray(column).dtype.kind not in "biuf":
         return column
-    values, _, timestamps = as_series(column)
+    values, _, timestamps, _ = as_series(column)
     if values.shape[1] != 1:
         raise ValueError(f"{name!r} has {values.shape[1]} columns; give each a key of its own")
     return values[:, 0] if timestamps is None else pd.Series(values[:, 0], timestamps.ticks)

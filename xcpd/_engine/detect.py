@@ -17,6 +17,7 @@ from xcpd._engine.mix_ups import warn_if_clock_is_searched, warn_if_transposed
 from xcpd._engine.options import Options
 from xcpd._engine.outputs import Detection
 from xcpd._engine.pipeline import segment_recording
+from xcpd._engine.quantities import is_quantity
 from xcpd._engine.settings import ChannelNames, Inputs, Settings, as_cost
 from xcpd._engine.timestamps import Timestamps, holds_times
 from xcpd._engine.timing import Timing
@@ -30,32 +31,32 @@ class Samples(NamedTuple):
     ticks: np.ndarray | None
     timing: Timing
     weights: np.ndarray | None
+    units: tuple[str | None, ...]
 
     @classmethod
     def of(cls, array: object, options: Options) -> "Samples":
         """From any container but xarray's. ``options.times`` may be `Timestamps` already."""
-        array, times = unwrapped(array), options.times
+        bare, times = unwrapped(array), options.times
         weights: object = options.weights
-        if isinstance(array, pd.DataFrame):
-            series, weights = _read_frame(array, times, weights)
+        if isinstance(bare, pd.DataFrame):
+            series, weights = _read_frame(bare, times, weights)
             if not as_cost(options.cost).traits(len(series.names)).covariates:
                 warn_if_clock_is_searched([names[0] for names in series.names])
         else:
-            series = as_series(array)
+            series = as_series(array if is_quantity(array) else bare)
             if times is not None:
                 series = series._replace(timestamps=given_timestamps(times))
         warn_if_transposed(series)
-        values, names, timestamps = series
-        return cls(
-            values, names, *measured(timestamps, len(values)), given_weights(weights, len(values))
-        )
+        values, names, timestamps, units = series
+        ticks, timing = measured(timestamps, len(values))
+        return cls(values, names, ticks, timing, given_weights(weights, len(values)), units)
 
 
 def detect_samples(samples: Samples, options: Options) -> Detection:
     kind, value = given_constraint(options)
     constraint = kind.of(value)
-    values, names, ticks, timing, weights = samples
-    settings = Settings.of(options, Inputs(names, timing, weights is not None))
+    values, names, ticks, timing, weights, units = samples
+    settings = Settings.of(options, Inputs(names, timing, weights is not None, units))
     extras = timing.columns(ticks, timed=settings.timed) + ([] if weights is None else [weights])
     count = constraint.value if isinstance(constraint, Count) else ASSUMED_COUNT
     needs = demand(settings, constraint, min(count, len(values)), len(values))

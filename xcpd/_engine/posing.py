@@ -105,7 +105,8 @@ def _frames(
         recording = placement.runs.laid_out(recording).loaded()
         survey = gaps.take_survey(recording, allow_missing=True)
     if settings.missing == "interpolate" and not survey.complete:
-        recording = gaps.interpolate(recording, survey)
+        periods = settings.cost.traits(recording.main).periods
+        recording = gaps.interpolate(recording, survey, periods)
     if absence is not None:
         recording = replace(recording, partial=absence.obstacle is None, reach=absence.reach())
     recording = gaps.trim(recording, survey)

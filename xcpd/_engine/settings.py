@@ -37,6 +37,8 @@ class Inputs(NamedTuple):
     names: ChannelNames
     timing: Timing = Timing()
     weighted: bool = False
+    units: tuple[str | None, ...] = ()
+    """Those of each channel, or none if the input cannot state any."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,13 +76,17 @@ class Settings(SeriesOptions):
 
     @classmethod
     def of(cls, options: SeriesOptions, inputs: Inputs) -> "Settings":
-        names, timing, weighted = inputs
+        names, timing, weighted, units = inputs
         sampling = timing.clock.sampling
         cost, feature = as_cost(options.cost).in_samples(sampling), None
         if options.features is not None:
             feature = _as_feature(options.features).in_samples(sampling)
             if weighted or cost.traits(len(names)).covariates:
                 raise ValueError("features cannot be combined with weights or covariates")
+            if cost.traits(len(names)).periods:
+                raise ValueError(f"the cost {cost.name!r} needs angles, which features are not")
+        else:
+            cost = cost.in_units(units)
         values = options.checked_values(sampling)
         if timing.own is not None and arguments.is_duration(options.min_size):
             values["min_size"] = None  # the plan must allow for the shortest that it can be

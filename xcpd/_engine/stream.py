@@ -109,12 +109,12 @@ class Stream:
         A block that is refused for its shape or its values leaves the stream as it was.
         """
         self._require_open()
-        values, names, timestamps = as_series(block)
+        values, names, timestamps, units = as_series(block)
         if not len(values):
             return np.empty(0, np.int64)
         _require_known_response(block, names, as_cost(self._options.cost))
         series = self._series or StreamedSeries(
-            Settings.of(self._options, Inputs(names)), self._penalty
+            Settings.of(self._options, Inputs(names, units=units)), self._penalty
         )
         if len(names) != series.settings.channels:
             raise ValueError(

@@ -46,9 +46,8 @@ def labelled_samples(array: object, options: Options) -> Samples:
     series = OneSeries(values, roles.channel_names(), None)
     if ticks is None and roles.dim != "time" and "channel" not in roles.channel_dims:
         warn_if_transposed(series)
-    return Samples(
-        values, series.names, ticks, timing, given_weights(_bare_weights(weights), len(values))
-    )
+    bare_weights = given_weights(_bare_weights(weights), len(values))
+    return Samples(values, series.names, ticks, timing, bare_weights, roles.channel_units())
 
 
 def labelled_series(array: xr.DataArray | xr.Dataset | xr.DataTree | xr.Variable) -> OneSeries:
@@ -58,7 +57,7 @@ def labelled_series(array: xr.DataArray | xr.Dataset | xr.DataTree | xr.Variable
     if axis.ticks is not None:
         labels, dial = np.asarray(axis.values), axis.dial
         timestamps = Timestamps(labels, axis.attrs.get("units"), dial.name, dial.sort_with)
-    return OneSeries(_values(roles), roles.channel_names(), timestamps)
+    return OneSeries(_values(roles), roles.channel_names(), timestamps, roles.channel_units())
 
 
 def _roles(array: xr.DataArray | xr.Dataset | xr.DataTree | xr.Variable, options: Options) -> Roles:

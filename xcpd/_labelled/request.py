@@ -83,7 +83,8 @@ class Request:
         axes = tuple(Axis.of(roles.obj, name, dims) for name in dict.fromkeys([dim, clock]))
         times = Times.of(roles.obj, axes[-1])
         weighted = options.weights is not None
-        settings = Settings.of(options, Inputs(roles.channel_names(), times.timing, weighted))
+        inputs = Inputs(roles.channel_names(), times.timing, weighted, roles.channel_units())
+        settings = Settings.of(options, inputs)
         weights = [roles.weights(options.weights)] if weighted else []
         archive = roles.archive(times.timing.columns(times.ticks, timed=settings.timed) + weights)
         constraint, values = _constraint_of(options, roles)

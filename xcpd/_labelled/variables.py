@@ -84,16 +84,17 @@ def labelled(array: object, dim: Hashable) -> xr.Dataset | xr.DataArray:
     """One series, as `detect` takes it, along `dim` and perhaps ``"channel"``."""
     if isinstance(array, xr.Dataset | xr.DataArray) and set(array.dims) - {"channel"} == {dim}:
         return array
-    values, names, timestamps = series = as_series(array)
+    values, names, timestamps, units = series = as_series(array)
     warn_if_transposed(series)
     coords: dict[Hashable, object] = {}
     if timestamps is not None:
         measured(timestamps, len(values))  # An error must speak of the user's own container.
-        units = {} if timestamps.units is None else {"units": timestamps.units}
-        coords[dim] = (dim, timestamps.ticks, units)
+        time_units = {} if timestamps.units is None else {"units": timestamps.units}
+        coords[dim] = (dim, timestamps.ticks, time_units)
     if all(len(aliases) == 1 for aliases in names):
         coords["channel"] = np.array([name for (name,) in names], object)
-    return xr.DataArray(values, coords, (dim, "channel"))
+    attrs = {"units": units[0]} if len(set(units)) == 1 and units[0] else {}
+    return xr.DataArray(values, coords, (dim, "channel"), attrs=attrs)
 
 
 def units_of(variable: xr.Variable) -> str | None:
