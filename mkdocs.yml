@@ -12,6 +12,7 @@ nav:
   - Reading recordings: recordings.md
   - How to: how-to.md
   - Clocks, gaps and failing sensors: time.md
+  - Cycles and small changes: season.md
   - Arrays, tables and trees: containers.md
   - Command line: command.md
   - Methods: methods.md

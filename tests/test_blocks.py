@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 import xarray as xr
 
-import xcpd
 from tests import oracle
 from tests.helpers import assert_same, listed, noise
 from xcpd import costs, penalties

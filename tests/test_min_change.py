@@ -159,3 +159,14 @@ def test_a_job_without_it_is_the_one_from_before_it_existed():
     del settings["season"], settings["min_change"]
     older = result.assign_attrs(xcpd_settings=json.dumps(settings))
     assert known_now(result, {}, {}) == known_now(older, {}, {})
+
+
+def test_differences_of_angles_wrap():
+    bearings = (np.repeat([350, 10, 100], 100) + 2 * noise(300)) % 360
+    degrees = xcpd.costs.Circular(period=360)
+    assert found(bearings, cost=degrees, penalty=1, min_change=15) == [100, 200]
+    assert found(bearings, cost=degrees, penalty=1, min_change=30) == [200]
+    with pytest.raises(ValueError, match="no percentage"):
+        found(bearings, cost=degrees, min_change="5%")
+    with pytest.raises(ValueError, match="as they are"):
+        found(bearings, cost=degrees, season=24)

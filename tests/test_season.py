@@ -10,6 +10,10 @@ from scipy.signal import lfilter
 
 import xcpd
 from tests.helpers import assert_same, found, listed, noise, nothing_computed
+from xcpd._core.recording import Recording
+from xcpd._engine.options import SeriesOptions
+from xcpd._engine.preparation import prepare
+from xcpd._engine.settings import Inputs, Settings
 from xcpd._front.cli import main
 
 YEAR = 365.2425
@@ -128,6 +132,14 @@ def test_outliers_and_a_drift_stay_out_of_the_cycle():
     rest[[77, 300, 411]] += [1e6, -200, 80]
     options = {"cost": "trend", "penalty": 40}
     assert found(load(480, 24) + rest, season=24, **options) == found(rest, **options)
+
+
+def test_a_fill_value_stays_out_of_the_cycle():
+    signal = load(480, 24) + noise(480)
+    signal[0] = 9.97e36
+    recording, settings = Recording.of(signal[:, None]), SeriesOptions(season=24)
+    left = prepare(recording, Settings.of(settings, Inputs([()]))).recording.read(1, 480)
+    assert left.std() == pytest.approx(1, rel=0.1)
 
 
 def test_data_with_no_noise():

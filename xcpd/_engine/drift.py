@@ -56,7 +56,7 @@ def drift_of(cells: Floats) -> float:
     """The slope of one channel, or 0 if none is evident. `cells` are ``(cells, fields)``."""
     cells = cells[cells[:, COUNT] > 0]
     count = cells[:, COUNT].sum()
-    if count <= len(cells) + 1 or not (variance := _noise_variance(cells)):
+    if count <= len(cells) + 1 or not 0 < (variance := _noise_variance(cells)) < math.inf:
         return 0.0
 
     def steps_for(slope: float) -> _Steps:

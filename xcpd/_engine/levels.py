@@ -9,7 +9,7 @@ from xcpd._core.recording import Recording
 from xcpd._core.types import Floats, Ints
 from xcpd._engine.settings import Settings
 
-_BLOCK_VALUES = 1 << 16
+_BLOCK_VALUES = 1 << 14
 """Sums are taken over blocks of this round size, whatever the workspace, so they round alike."""
 _FIELDS = range(8)
 COUNT, WEIGHT, TIME, VALUE, TIME_SQUARES, PRODUCTS, SQUARES, ROUGHNESS = _FIELDS

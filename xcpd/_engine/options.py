@@ -86,11 +86,15 @@ def _optional_limit(name: str, given: object, sampling: Sampling) -> int | None:
     return None if given is None else sampling.samples_within(name, arguments.span(name, given, 0))
 
 
+def _one_or_several(given: object) -> Iterable[object]:
+    is_scalar = isinstance(given, str) or getattr(given, "ndim", None) == 0
+    return given if isinstance(given, Iterable) and not is_scalar else [given]
+
+
 def _periods(name: str, given: object, sampling: Sampling) -> tuple[Span | float, ...] | None:
     """Durations stay durations, since a period is seldom a whole number of samples."""
     periods: list[Span | float] = []
-    several = isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim)
-    for period in given if several else () if given is None else (given,):  # type: ignore[attr-defined]
+    for period in () if given is None else _one_or_several(given):
         if arguments.is_duration(period):
             periods.append(arguments.span(name, period))
         else:

@@ -17,7 +17,7 @@ from xcpd._core.traits import Traits
 from xcpd._engine.feature_choice import ChosenFeatures, is_auto
 from xcpd._engine.min_change import Size, size_by_channel
 from xcpd._engine.options import SeriesOptions
-from xcpd._engine.outputs import Output, outputs_of
+from xcpd._engine.outputs import FEATURE_CHOICES, Output, outputs_of
 from xcpd._engine.season.periods import needs_times
 from xcpd._engine.timing import OWN_CLOCK_COLUMNS, Timing, read_own_clock
 from xcpd.costs import Cost, Custom
@@ -247,6 +247,8 @@ def as_cost(given: object) -> Cost:
 def _as_feature(given: object) -> Feature:
     if is_auto(given):
         return ChosenFeatures()
+    if isinstance(given, str):
+        arguments.choice("features", given, (ChosenFeatures.name, *FEATURE_CHOICES[1:]))
     if callable(given) and not isinstance(given, type | Feature):
         raise TypeError("a function needs its window: use xcpd.features.Custom(function, window)")
     return as_method("features", given, Feature)

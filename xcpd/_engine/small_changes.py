@@ -26,6 +26,7 @@ from xcpd._engine.settings import Settings
 _ENOUGH = 1 - 1e-9  # of the limit; a round allowance, so that a step of exactly that size counts
 
 
+@np.errstate(over="ignore", invalid="ignore")  # if the squares overflow, no drift is measured
 def large_enough(
     recording: Recording, settings: Settings, breakpoints: Ints, forced: Ints
 ) -> Bools:
@@ -56,6 +57,8 @@ class _Rule:
 
     def size(self, left: Floats, right: Floats, time: float) -> float:
         """The largest change on any channel, as a multiple of that channel's limit."""
+        if math.isnan(time):  # the breakpoint is on a filled row, which has no time
+            time = float(left[TIME].max() + right[TIME].max()) / 2
         before, after = self._level(left, time), self._level(right, time)
         change, present = np.abs(after - before), (left[COUNT] > 0) & (right[COUNT] > 0)
         if channels := len(self.periods):

@@ -76,7 +76,10 @@ def estimate_cycles(channel: Channel) -> Floats:
     level = _improved(channel, _Model.of(channel, _NO_BREAKPOINTS, drift=False))
     starts = [_NO_BREAKPOINTS, level.breakpoints] if len(level.breakpoints) else [_NO_BREAKPOINTS]
     start = _best(*(_Model.of(channel, breakpoints, drift=True) for breakpoints in starts))
-    nodes, seen = _best(level, _improved(channel, start)).fit.nodes, channel.gram.diagonal() > 0
+    chosen, price = level, _PRICE_IN_SEARCH * math.log(channel.signal.length)
+    if start.criterion < level.criterion + price:  # the drift is at least a candidate
+        chosen = _best(level, _improved(channel, start))
+    nodes, seen = chosen.fit.nodes, channel.gram.diagonal() > 0
     for table in channel.tables:
         nodes[table.nodes] -= nodes[table.nodes][seen[table.nodes]].mean()
     return nodes

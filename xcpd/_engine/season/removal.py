@@ -1,20 +1,21 @@
 """From a recording to the same without its cycles."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from xcpd._core import gaps
 from xcpd._core.errors import SeriesError, Status
+from xcpd._core.floats import TINY
 from xcpd._core.recording import Recording
 from xcpd._core.signal import Piece, Signal
 from xcpd._core.types import Floats, Ints
 from xcpd._engine.season.estimation import estimate_cycles
 from xcpd._engine.season.periods import Period, periods_of
 from xcpd._engine.season.regression import Channel
-from xcpd._engine.season.tables import design, tables_for
+from xcpd._engine.season.tables import Table, design, tables_for
 from xcpd._engine.settings import Settings
 
 _PIECE_ROWS = 1 << 14  # a round number: the fit takes a few megabytes for so many
@@ -25,80 +26,88 @@ the usual description of a yearly cycle in climatology."""
 _KEPT_BITS = 30
 """What is left is rounded to a billionth of the cycle's size. In data with no noise, the rounding
 errors of the fit would otherwise be all that a named penalty sees, and be taken for changes."""
-
-
-class _Extent(NamedTuple):
-    """What one pass over a channel tells."""
-
-    origin: float
-    """Its first value."""
-    unit: float
-    """The furthest that any value is from that."""
-    cycles: Floats
-    """How many of each period it spans."""
-
-    @classmethod
-    def of(cls, signal: Signal, periods: Sequence[Period]) -> "_Extent":
-        head, unit, span = signal.head(), 0.0, np.zeros(len(periods))
-        for piece in signal:
-            unit = max(unit, float(np.abs(piece.values - head.values[0]).max()))
-            span = np.abs(piece.covariates[-1] - head.covariates[0]) + 1
-        return cls(float(head.values[0, 0]), unit, span / [period.steps for period in periods])
+_MANTISSA_BITS = 53
+_FURTHEST = 1e8
+"""In interquartile ranges from the median. A value beyond, such as a fill value, is left out of the
+fit: its square would leave no digit of a float64 for the others."""
+_SAMPLE = 128, 32  # the length and the number of the stretches that give the quartiles
 
 
 def without_cycles(recording: Recording, settings: Settings) -> Recording:
     """The recording has the input's columns. Each channel keeps its mean level and any drift."""
     assert settings.season is not None
-    allow_missing, channels = settings.missing != "raise", settings.channels
-    recording = (recording.unpadded() if allow_missing else recording).loaded()
-    gaps.take_survey(recording, allow_missing=allow_missing)  # for its errors
+    recording = recording.loaded()
+    gaps.take_survey(recording, allow_missing=settings.missing != "raise")  # for its errors
     periods = periods_of(settings.season, settings.clock)
     tables = tables_for(periods)
-
-    def elapsed(positions: Ints, values: Floats) -> Floats:
-        times = values[:, channels if settings.timed else 0]
-        return np.column_stack([period.elapsed(positions, times) for period in periods])
-
-    def channel_signal(column: int) -> Signal:
-        def rows() -> Iterator[tuple[Floats, Ints]]:
-            for start, values in recording.parts():
-                positions = np.arange(start, start + len(values))
-                weights = values[:, recording.channels - settings.weighted :]
-                yield (
-                    np.hstack([values[:, [column]], elapsed(positions, values), weights]),
-                    positions,
-                )
-
-        extras = len(periods) + settings.weighted
-        like = replace(recording, channels=1 + extras, extras=extras, weighted=settings.weighted)
-        signal = gaps.omit(rows, like, 1)
-        return replace(signal, pieces=lambda: _of_equal_length(signal)).kept()
-
-    nodes, cycles = np.zeros((tables[-1].nodes.stop, channels)), {}
-    for column in range(channels):
-        if (signal := channel_signal(column)).length:
-            origin, unit, cycles[column] = _Extent.of(signal, periods)
-            limited = [
-                table if count >= 2 * _NEARLY else table.smooth(_HARMONICS_IF_UNREPEATED)
-                for table, count in zip(tables, cycles[column], strict=True)
-            ]
-            if unit:
-                scaled = signal.mapped(lambda v, origin=origin, unit=unit: (v - origin) / unit)  # type: ignore[misc]
-                nodes[:, column] = unit * estimate_cycles(Channel(scaled.held(), limited))
-    _require_repeats(
-        {j: float(each[-1]) for j, each in cycles.items()}, periods[-1], recording, settings
-    )
-    sizes = np.abs(nodes).max(axis=0)
-    cyclic, quanta = np.flatnonzero(sizes), np.ldexp(1.0, np.frexp(sizes)[1] - _KEPT_BITS)
+    nodes, cycles = np.zeros((tables[-1].nodes.stop, settings.channels)), {}
+    for column in range(settings.channels):
+        if (signal := _channel_signal(recording, column, periods, settings)).length:
+            counts = _cycles_spanned(signal, periods)
+            nodes[:, column], cycles[column] = _fitted(signal, tables, counts), float(counts[-1])
+    _require_repeats(cycles, periods[-1], recording, settings)
+    cyclic = np.flatnonzero(nodes.any(axis=0))
+    nodes = nodes[:, cyclic]
+    quanta = np.ldexp(1.0, np.frexp(np.abs(nodes).max(axis=0))[1] - _KEPT_BITS).clip(TINY)
 
     def read(start: int, stop: int) -> Floats:
         values = recording.read(start, stop).copy()
-        times = np.nan_to_num(elapsed(np.arange(start, stop), values))  # padding may have no time
-        left = values[:, cyclic] - design(tables, times) @ nodes[:, cyclic]
-        values[:, cyclic] = np.rint(left / quanta[cyclic]) * quanta[cyclic]
+        times = np.nan_to_num(_elapsed(values, start, periods, settings))  # padding may have none
+        values[:, cyclic] = _rounded(values[:, cyclic] - design(tables, times) @ nodes, quanta)
         return values
 
     return replace(recording, read=read, extent=None)
+
+
+def _elapsed(values: Floats, start: int, periods: Sequence[Period], settings: Settings) -> Floats:
+    """`Period.elapsed` for each period, of the samples that were read from `start` on."""
+    positions = np.arange(start, start + len(values))
+    times = values[:, settings.channels] if settings.timed else np.empty(0)
+    return np.column_stack([period.elapsed(positions, times) for period in periods])
+
+
+def _channel_signal(
+    recording: Recording, column: int, periods: Sequence[Period], settings: Settings
+) -> Signal:
+    """The samples in which this channel has a value, as `Channel` takes them."""
+
+    def rows() -> Iterator[tuple[Floats, Ints]]:
+        for start, values in recording.parts():
+            weights = values[:, recording.channels - settings.weighted :]
+            columns = values[:, [column]], _elapsed(values, start, periods, settings), weights
+            yield np.hstack(columns), np.arange(start, start + len(values))
+
+    extras = len(periods) + settings.weighted
+    like = replace(recording, channels=1 + extras, extras=extras, weighted=settings.weighted)
+    signal = gaps.omit(rows, like, 1)
+    return replace(signal, pieces=lambda: _of_equal_length(signal)).kept()
+
+
+def _cycles_spanned(signal: Signal, periods: Sequence[Period]) -> Floats:
+    first, last = signal.head().covariates[0], deque(signal, maxlen=1)[0].covariates[-1]
+    return np.asarray((np.abs(last - first) + 1) / [period.steps for period in periods])
+
+
+def _fitted(signal: Signal, tables: Sequence[Table], cycles: Floats) -> Floats:
+    """One channel's values at the nodes. It spans so many `cycles` of each period."""
+    low, centre, high = np.quantile(signal.sample(*_SAMPLE).whole().values, [0.25, 0.5, 0.75])
+    reach = _FURTHEST * float(high - low) or np.inf
+    usual = signal.edited(lambda piece, _: piece.take(np.abs(piece.values[:, 0] - centre) <= reach))
+    usual = usual.counted()
+    if not (unit := max(float(np.abs(piece.values - centre).max()) for piece in usual)):
+        return np.zeros(tables[-1].nodes.stop)
+    tables = [
+        table if count >= 2 * _NEARLY else table.smooth(_HARMONICS_IF_UNREPEATED)
+        for table, count in zip(tables, cycles, strict=True)
+    ]
+    scaled = usual.mapped(lambda values: (values - centre) / unit).kept()
+    return unit * estimate_cycles(Channel(scaled, tables))
+
+
+def _rounded(values: Floats, quanta: Floats) -> Floats:
+    """To multiples of each column's quantum, which is a power of two. Large values already are."""
+    small = np.abs(values) / 2.0**_MANTISSA_BITS < quanta
+    return np.where(small, np.rint(np.where(small, values, 0) / quanta) * quanta, values)
 
 
 def _of_equal_length(pieces: Iterable[Piece]) -> Iterator[Piece]:

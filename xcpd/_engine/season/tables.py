@@ -14,6 +14,7 @@ _FEWEST_NODES = 1 << 11
 """For samples that fall between nodes. Interpolation then misses a sine by (π / 2048)² / 2, or a
 millionth of its amplitude."""
 _MOST_NODES = 1 << 17  # the power of two that holds a day of seconds
+_NODES_OUT_OF_STEP = 1 << 9  # enough for 128 harmonics: in a year, for what lasts two days
 _NODES_PER_STEP = 2  # so that the fastest harmonic that the samples can show has four nodes
 _IN_STEP = 1e-3  # a period this close to a whole multiple of another is taken for one
 
@@ -51,7 +52,7 @@ def tables_for(periods: Sequence[Period]) -> list[Table]:
         # The normal equations have an entry for each pair of nodes that meet in a sample. If two
         # periods are out of step, all pairs do, so the longer one gets a small table.
         multiple = period.steps / periods[0].steps
-        most = _MOST_NODES if abs(multiple - round(multiple)) < _IN_STEP else _FEWEST_NODES
+        most = _MOST_NODES if abs(multiple - round(multiple)) < _IN_STEP else _NODES_OUT_OF_STEP
         harmonics = round(period.steps) // 2
         if period.steps.is_integer() and period.steps <= most:
             between_nodes = period.by_time
@@ -77,8 +78,9 @@ def design(tables: Sequence[Table], elapsed: Floats) -> sparse.csr_array:
         columns += [before, after]
         shares += [1 - share, share]
     starts = np.arange(len(elapsed) + 1) * len(columns)
+    indices = np.column_stack(columns).ravel().astype(np.int32)  # SciPy keeps the narrower type
     matrix = sparse.csr_array(
-        (np.column_stack(shares).ravel(), np.column_stack(columns).ravel(), starts),
+        (np.column_stack(shares).ravel(), indices, starts.astype(np.int32)),
         shape=(len(elapsed), tables[-1].nodes.stop),
     )
     matrix.eliminate_zeros()
