@@ -94,7 +94,7 @@ def _noise_variance(cells: Floats) -> float:
     total, slope = cells.sum(axis=0), _slope(cells)
     freedom = total[COUNT] - len(cells)
     squares = max(0.0, total[SQUARES] - slope * total[PRODUCTS])
-    roughness = total[ROUGHNESS] - slope**2 * total[WEIGHT] * freedom / total[COUNT]
+    roughness = total[ROUGHNESS] - slope * slope * total[WEIGHT] * freedom / total[COUNT]
     # For a correlation r, the first differences have 2·(1 - r) times the variance, and the long-run
     # variance is (1 + r) / (1 - r) times it.
     inflation = min(max(1.0, 4 * squares / roughness - 1), freedom) if roughness > 0 else 1.0
