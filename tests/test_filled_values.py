@@ -30,7 +30,7 @@ def half_lost(seed):
 @pytest.mark.parametrize("make", [with_gap, with_gap_in_one_channel, half_lost])
 def test_they_invent_no_change(make, options):
     alarms = [found(make(seed), missing="interpolate", **options) for seed in range(SERIES)]
-    assert sum(map(bool, alarms)) <= 3  # where they counted, half of the series or more had some
+    assert sum(map(bool, alarms)) <= 2
 
 
 @pytest.mark.parametrize("cost", ["l2", "mahalanobis"])
@@ -40,6 +40,12 @@ def test_scattered_losses_in_many_channels_lose_no_rows(cost):
     result = xcpd.detect(signal, missing="interpolate", cost=cost)
     assert result.n_samples == 200
     assert 100 in result.breakpoints
+
+
+def test_a_variance_is_not_fitted_to_one_value():
+    signal = noise(500, 10)
+    signal[np.random.default_rng(1).random(signal.shape) < 0.3] = np.nan
+    assert found(signal, missing="interpolate", cost="meanvar") == []
 
 
 def test_a_cost_that_joins_the_channels_says_what_it_leaves_out():

@@ -58,8 +58,7 @@ def pose(recording: Recording, settings: Settings, *, fills: bool = True) -> Pos
     survey = gaps.take_survey(recording, allow_missing=allow_missing)
     absence = Absence.of(recording, survey, settings)
     if settings.missing == "interpolate" and settings.features is None and not fills:
-        recording, absence = observed_only(recording, survey, settings)
-        settings = replace(settings, missing="omit")
+        recording, settings, absence = observed_only(recording, survey, settings)
     placement = Placement.of(survey, settings)
     cost, live = settings.cost, survey.live[: recording.main]
     if not live.all():
