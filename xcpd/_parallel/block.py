@@ -16,7 +16,7 @@ from xcpd._core.workspace import Workspace
 from xcpd._engine import batch
 from xcpd._engine.constraints import Constraint
 from xcpd._engine.detections import Detections
-from xcpd._engine.outputs import Detection, outputs_of
+from xcpd._engine.outputs import Detection
 from xcpd._engine.pipeline import segment_recording
 from xcpd._engine.settings import Settings
 from xcpd._parallel.archive import Region, SeriesLabels
@@ -45,7 +45,7 @@ class Job:
     def __call__(
         self, block: Block, region: Region, values: np.ndarray | None, workspace: Workspace
     ) -> Detections:
-        outputs = outputs_of(evidence=self.settings.evidence is not None)
+        outputs = self.settings.outputs
         report = Report(self.labels, region, raises=self.raises)
         parts, waiting = self._in_loops(block, values, workspace), np.ones(report.status.size, bool)
         for part in parts:

@@ -34,10 +34,19 @@ def transform(cost: Cost, source: Signal) -> Signal:
     """`Cost.transform`. In a partial signal all rows stay, and those that it uses up become NaN."""
     if not source.partial or type(cost).transform is Cost.transform:
         return cost.transform(source)
-    channels = [cost.transform(each) if each.length else each for each in each_channel(source)]
+    costs = [cost_of_channel(cost, j, source.channels) for j in range(source.channels)]
+    pairs = zip(costs, each_channel(source), strict=True)
+    channels = [own.transform(each) if each.length else each for own, each in pairs]
     # The width of a channel's columns must be known even if no channel has a row left.
-    trial = cost.transform(_ones_like(source, 1, cost.traits(1).lags + 1)).head()
+    trial = costs[0].transform(_ones_like(source, 1, cost.traits(1).lags + 1)).head()
     return rejoined(source, channels, _width(cost) + trial.covariates.shape[1])
+
+
+def cost_of_channel(cost: Cost, channel: int, channels: int) -> Cost:
+    """An additive cost for one of its channels alone, which may have units of its own."""
+    if not cost.traits(channels).takes_any_channels:
+        return cost
+    return cost.select(np.arange(channels) == channel)
 
 
 def sums_by_channel(cost: Cost, reference: Signal, channels: int) -> ChannelSums:

@@ -104,6 +104,13 @@ class Cost(Method):
         """
         return self
 
+    def in_units(self, units: Sequence[str | None]) -> Self:
+        """Return the cost for channels in these units, with None for a channel that states none.
+
+        It is called before `bind`, and not for features. `units` is empty for a plain array.
+        """
+        return self
+
     def select(self, live: Bools) -> Self:
         """Return the cost for a series in which only the `live` channels have values.
 
