@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 import xarray as xr
 
-import xcpd
 from tests import oracle
 from tests.helpers import assert_same, listed, noise
 from xcpd import costs, penalties
@@ -76,7 +75,9 @@ COSTS = {
 
 @pytest.mark.parametrize("name", COSTS)
 @pytest.mark.parametrize(
-    "options", [{"penalty": 9, "min_size": 7}, {"n_breakpoints": 2}, {"penalty": "bic"}], ids=str
+    "options",
+    [{"n_breakpoints": 1, "min_size": 7}, {"n_breakpoints": 2}, {"penalty": 9}, {"penalty": "bic"}],
+    ids=str,
 )
 def test_costs(compare, name, options):
     cost, *support = COSTS[name]
@@ -122,6 +123,12 @@ def test_weights_and_uneven_times(compare, options):
     archive["time"] = np.cumsum(positive(4 * noise(140, seed=3)))
     weights = xr.DataArray(weights, dims=("series", "time"))
     assert compare(archive, cost="trend", weights=weights, **options) <= AWKWARD + 1
+
+
+def test_tied_breakpoints_are_chosen_alike(compare):
+    halves = np.random.default_rng(0).integers(3, size=(40, 12, 2)).astype(float)
+    mirrored = np.concatenate([halves, halves[:, ::-1]], axis=1)
+    assert compare(xr.DataArray(mirrored, dims=("series", "time", "channel")), n_breakpoints=1) == 0
 
 
 def test_a_value_outside_the_domain_fails_only_its_own_series(compare):

@@ -22,10 +22,10 @@ from xcpd._core.running_sums import (
     accumulate,
 )
 from xcpd._core.tables import Table, segment_cost
-from xcpd._core.types import Floats, Ints
+from xcpd._core.types import Bools, Floats, Ints
 from xcpd._solvers.evaluation import appraise_segments
 from xcpd._solvers.forest import NEVER, State, trace_path
-from xcpd._solvers.tree import Rules, advance
+from xcpd._solvers.tree import Rules, solve_edges
 
 
 class Rows(NamedTuple):
@@ -151,7 +151,7 @@ def _search(
     entry[0], count = 0.0, 0
     while True:
         state.marks[0] = buffers.first_marks[0]
-        advance(objective, buffers.rows, state, rules, n + 1, n + 1, natural(NEVER))
+        solve_edges(objective, buffers.rows, state, rules, n + 1, n + 1, natural(NEVER))
         if not rules.is_layer:
             return True
         optimum[0] = math.inf
@@ -186,6 +186,41 @@ def evaluate_each(
             summed, valid = series[k], _sum_up(block, series[k], summing, table.high, table.low)
         if valid:
             costs[k], weights[k] = segment_cost(table, starts[k], stops[k]), summing.total[0, COUNT]
+
+
+@kernel
+def cut_each_once(
+    first: int,
+    stop: int,
+    wanted: Bools,
+    block: Rows,
+    summing: Summing,
+    table: SumsTable,
+    limits: tuple[int, int],
+    constants: Floats,
+    results: Results,
+    leads: Floats,
+) -> None:
+    """Try every single breakpoint, from the first of `limits` to the second before the end.
+
+    `results` gets a line for each series. `leads` gets how much more the next best breakpoint
+    costs, less the rounding of the sums, as a share of the unbroken series' cost.
+    """
+    for i in range(first, stop):
+        if not (wanted[i] and _sum_up(block, i, summing, table.high, table.low)):
+            continue
+        n, zero = block.lengths[i], natural(0)
+        best = second = math.inf
+        whole, best_left, best_right = segment_cost(table, zero, n), 0.0, 0.0
+        for t in range(limits[0], n - limits[1] + 1):
+            left, right = segment_cost(table, zero, t), segment_cost(table, t, n)
+            second = min(second, max(best, left + right))
+            if left + right < best:
+                best, best_left, best_right, results.rows[i] = left + right, left, right, t
+        results.counts[i], results.gains[i] = 1, whole - best_left - best_right
+        results.cost[i] = best + constants[i] * summing.total[0, COUNT]
+        results.rounding[i] = dd.RESOLUTION * _largest(summing.total, SUMS)
+        leads[i] = (second - best - results.rounding[i] * n) / whole
 
 
 @inline

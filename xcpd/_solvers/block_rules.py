@@ -32,7 +32,8 @@ def block_rule(*penalties: type) -> Callable[[R], R]:
 
 def with_counts(problems: Problems, counts: Ints) -> Partitions:
     """`Pelt.with_count` for each series. A negative count skips one."""
-    wanted = (counts >= 0) & (counts <= problems.most_breakpoints)
+    clear = problems.with_one_breakpoint(counts == 1)
+    wanted = (counts >= 0) & (counts <= problems.most_breakpoints) & ~clear.solved
     plans: dict[int, Plan[BlockOptimum, BlockOptimum]] = {
         series: corner_with_count(problems.traits, int(counts[series]))
         for series in np.flatnonzero(wanted).tolist()
@@ -40,7 +41,8 @@ def with_counts(problems: Problems, counts: Ints) -> Partitions:
     corners, rounds = follow_together(plans, problems)
     found = rounds.gathered(corners).priced(np.full(len(problems), np.nan))
     missed = found.solved & (found.counts != counts)
-    return problems.in_layers(np.where(missed, counts, -1)).where(missed, found)
+    found = problems.in_layers(np.where(missed, counts, -1)).where(missed, found)
+    return clear.where(clear.solved, found)
 
 
 def with_budgets(problems: Problems, budgets: Floats) -> Partitions:

@@ -86,14 +86,17 @@ def transformed(block: Rows, cost: Cost, traits: Traits) -> Rows:
     return Rows(values, covariates, weights, lengths)
 
 
+def has_built_in_sums(cost: Cost) -> bool:
+    return type(cost).sums.__module__.startswith("xcpd.")
+
+
 def sums_of(block: Rows, cost: Cost, traits: Traits) -> BlockSums:
     """`Cost.sums` of each series of a transformed block."""
     first_rows = np.concatenate([block.values[:, 0], block.covariates[:, 0]], axis=1)
     size, present = len(first_rows), np.flatnonzero(block.lengths).tolist()
     result = BlockSums(first_rows, np.ones(first_rows.shape), np.zeros(size), [])
     # A cost from outside may learn from a series without saying so in its traits.
-    built_in = type(cost).sums.__module__.startswith("xcpd.")
-    one_table = built_in and (traits.squares is not None or not traits.looks_ahead)
+    one_table = has_built_in_sums(cost) and (traits.squares is not None or not traits.looks_ahead)
     one_call = one_table and traits.gauge is None
     starts = present[:1] if one_call else present
     for first, stop in itertools.pairwise([*starts, size]):

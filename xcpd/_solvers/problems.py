@@ -13,7 +13,15 @@ import numpy as np
 from xcpd._core.traits import Traits
 from xcpd._core.types import Bools, Floats, Ints
 from xcpd._solvers import block_sums
-from xcpd._solvers.block_kernels import Buffers, Goals, Results, Rows, evaluate_each, search_each
+from xcpd._solvers.block_kernels import (
+    Buffers,
+    Goals,
+    Results,
+    Rows,
+    cut_each_once,
+    evaluate_each,
+    search_each,
+)
 from xcpd._solvers.block_sums import BlockSums
 from xcpd._solvers.forest import FIRST_MARKS
 from xcpd._solvers.frontier import Frontier
@@ -24,6 +32,9 @@ from xcpd.costs import Cost
 
 _MOST_HISTORY = 1 << 20
 """The most edges in all the layers of one series: a round number, which takes 8 MB."""
+_CLEAR_LEAD = 1e-6
+"""A share of the unbroken series' cost. No segment's cost is rounded by as much, since it is good
+to this share of one sample's variance: see `xcpd._core.running_sums.is_accurate`."""
 
 
 @dataclass(frozen=True)
@@ -127,6 +138,28 @@ class Problems:
 
     def unbroken(self) -> Partitions:
         return self.with_penalties(np.full(len(self), np.inf))
+
+    def with_one_breakpoint(self, wanted: Bools) -> Partitions:
+        """One pass over each series, which is far quicker than a search over the penalty.
+
+        A series is solved only if its best breakpoint is clearly better than all others, so that
+        any exact search must find it. That can be judged only where no segment costs more than the
+        whole series, and the rounding is known.
+        """
+        size, traits = len(self), self.traits
+        found, wanted = Partitions.unsolved(size), wanted & (self.most_breakpoints > 0)
+        bounded = traits.prunable and traits.non_negative
+        if not (wanted.any() and bounded and block_sums.has_built_in_sums(self.cost)):
+            return found
+        rows, gains, leads = np.empty(size, np.int64), np.empty(size), np.zeros(size)
+        results = Results(found.counts, found.cost, found.rounding, rows, gains)
+        limits = self.min_size - self.lead, self.min_size
+        outputs = limits, self._sums.constants, results, leads
+        for group in self._sums.groups:
+            summing, table = self._sums.buffers(group, self.signal.values.shape[1] + 1)
+            cut_each_once(group.first, group.stop, wanted, self.signal, summing, table, *outputs)
+        found = replace(found, rows=rows[found.solved], gains=gains[found.solved])
+        return found.only(leads > _CLEAR_LEAD)
 
     def in_layers(self, counts: Ints, budgets: Floats | None = None) -> Partitions:
         """What `Layers` gives: so many breakpoints, or the fewest up to that within the budgets.

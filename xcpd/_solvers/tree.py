@@ -23,7 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcpd._core.jit import inline, kernel, natural
+from xcpd._core.jit import inline, kernel, natural, subroutine
 from xcpd._core.lanes import Lanes, anywhere, lane, last_lane, like, where
 from xcpd._core.tables import (
     Table,
@@ -89,6 +89,14 @@ class _Lead(NamedTuple):
 
 @kernel
 def advance(
+    table: Table, rows: Ints, state: State, rules: Rules, stop: int, size: int, effort: int
+) -> None:
+    """`solve_edges`, for Python to call. A kernel that called this one would optimise it twice."""
+    solve_edges(table, rows, state, rules, stop, size, effort)
+
+
+@subroutine
+def solve_edges(
     table: Table, rows: Ints, state: State, rules: Rules, stop: int, size: int, effort: int
 ) -> None:
     """Solve the blocks that start before `stop`, or as many as `effort` evaluations allow.

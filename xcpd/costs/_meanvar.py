@@ -25,7 +25,9 @@ class MeanVarTable(NamedTuple):
         count = high[stop, COUNT] - high[start, COUNT]
         inverse = 1.0 / count
         if high.shape[1] == SUMS + 2:  # one channel, which is quicker without the loop
-            return count * math.log(_variance(self, start, stop, natural(0), natural(1), count, inverse))
+            return count * math.log(
+                _variance(self, start, stop, natural(0), natural(1), count, inverse)
+            )
         channels = (high.shape[1] - SUMS) // 2
         # Logarithms are slow, so the variances are multiplied, and share one.
         product, logarithm = 1.0, 0.0
