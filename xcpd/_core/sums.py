@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,6 +58,15 @@ class Sums:
         top level of a module. To sum squares or logarithms, add them in `Cost.transform`.
         """
         return cls(table=functools.partial(_loss_table, loss))
+
+
+BlockGauge = Callable[[Any, Floats, Ints], tuple[Floats, Floats]]
+BLOCK_GAUGES: dict[Callable[..., Sums], BlockGauge] = {}
+"""By the method `sums` of a cost with a `Traits.gauge`: a quicker way to what it finds in a block.
+
+It takes the cost, the ``(series, rows, channels)`` values and their lengths, and returns each
+series' `Sums.factors` and `Sums.constant_per_row`.
+"""
 
 
 def start_sums(sums: Sums, signal: Signal) -> RunningSums:

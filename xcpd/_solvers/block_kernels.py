@@ -27,6 +27,9 @@ from xcpd._solvers.evaluation import appraise_segments
 from xcpd._solvers.forest import NEVER, State, trace_path
 from xcpd._solvers.tree import Rules, solve_edges
 
+_MOST_ROUNDINGS = 2.0**20
+"""A round bound on a cost's error, in roundings of the sums. A regression's is 2**12 of them."""
+
 
 class Rows(NamedTuple):
     """The arrays of a `Piece` for each series, as ``(series, rows, any number)``."""
@@ -128,7 +131,7 @@ def search_each(
             table, edges[start:], natural(0), count + 1, 0.0, buffers.costs, results.gains[listed:]
         )
         results.counts[i], results.cost[i] = count, cost + constant
-        results.rounding[i] = dd.RESOLUTION * _largest(total, SUMS)
+        results.rounding[i] = dd.RESOLUTION * _largest(total, natural(SUMS))
         listed += count
     return listed
 
@@ -219,8 +222,8 @@ def cut_each_once(
                 best, best_left, best_right, results.rows[i] = left + right, left, right, t
         results.counts[i], results.gains[i] = 1, whole - best_left - best_right
         results.cost[i] = best + constants[i] * summing.total[0, COUNT]
-        results.rounding[i] = dd.RESOLUTION * _largest(summing.total, SUMS)
-        leads[i] = (second - best - results.rounding[i] * n) / whole
+        results.rounding[i] = dd.RESOLUTION * _largest(summing.total, natural(SUMS))
+        leads[i] = (second - best - results.rounding[i] * _MOST_ROUNDINGS) / whole
 
 
 @inline
@@ -240,7 +243,7 @@ def _sum_up(block: Rows, i: int, summing: Summing, high: Floats, low: Floats) ->
     for row in range(n * weights.shape[1]):
         if weights[row, 0] < LEAST_WEIGHT_SHARE * total[0, COUNT]:
             return False
-    return n > 0 and _largest(total, COUNT) < LARGEST_SQUARED_SUM / n
+    return n > 0 and _largest(total, natural(COUNT)) < LARGEST_SQUARED_SUM / n
 
 
 @inline

@@ -14,7 +14,7 @@ import numpy as np
 from xcpd._core.errors import SeriesError
 from xcpd._core.running_sums import Scratch, SumsTable
 from xcpd._core.signal import Piece, Signal
-from xcpd._core.sums import Sums, start_sums
+from xcpd._core.sums import BLOCK_GAUGES, Sums, start_sums
 from xcpd._core.tables import Table, checked_table
 from xcpd._core.traits import Traits
 from xcpd._core.types import Floats
@@ -97,7 +97,8 @@ def sums_of(block: Rows, cost: Cost, traits: Traits) -> BlockSums:
     result = BlockSums(first_rows, np.ones(first_rows.shape), np.zeros(size), [])
     # A cost from outside may learn from a series without saying so in its traits.
     one_table = has_built_in_sums(cost) and (traits.squares is not None or not traits.looks_ahead)
-    one_call = one_table and traits.gauge is None
+    gauge = traits.gauge and BLOCK_GAUGES.get(type(cost).sums)
+    one_call = one_table and (traits.gauge is None or gauge is not None)
     starts = present[:1] if one_call else present
     for first, stop in itertools.pairwise([*starts, size]):
         sums = cost.sums(signal := signal_of(block, first))
@@ -110,6 +111,8 @@ def sums_of(block: Rows, cost: Cost, traits: Traits) -> BlockSums:
         if sums.factors is not None:
             result.factors[first:stop] = sums.factors
         result.constants[first:stop] = sums.constant_per_row
+    if gauge is not None:
+        result.factors[:], result.constants[:] = gauge(cost, block.values, block.lengths)
     return result
 
 

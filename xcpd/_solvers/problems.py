@@ -144,11 +144,11 @@ class Problems:
 
         A series is solved only if its best breakpoint is clearly better than all others, so that
         any exact search must find it. That can be judged only where no segment costs more than the
-        whole series, and the rounding is known.
+        whole series, and the rounding is known, as it is not for the determinant of a covariance.
         """
         size, traits = len(self), self.traits
         found, wanted = Partitions.unsolved(size), wanted & (self.most_breakpoints > 0)
-        bounded = traits.prunable and traits.non_negative
+        bounded = traits.prunable and traits.non_negative and (traits.additive or traits.squares)
         if not (wanted.any() and bounded and block_sums.has_built_in_sums(self.cost)):
             return found
         rows, gains, leads = np.empty(size, np.int64), np.empty(size), np.zeros(size)

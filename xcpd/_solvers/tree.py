@@ -112,7 +112,7 @@ def solve_edges(
             entry, rows, rules, t, admitted, marks.newcomers
         )
         if admitted == 0:
-            _store_optimum(state, rules, t, math.inf, 0)
+            _store_optimum(state, rules, t, math.inf, natural(0))
             t += 1
             continue
         # End the block where a leaf of candidates becomes complete, so that the next block starts

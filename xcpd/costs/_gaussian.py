@@ -80,9 +80,19 @@ class GaussianCost(Cost):
             centred=True,
             factors=factors,
             products=np.array([(i, j, SUMS + d + k) for k, (i, j) in enumerate(pairs)], np.int64),
-            # The table omits the 1 in each channel's log(variance) + 1, and log(ridge).
-            constant_per_row=d - 2 * float(np.log(factors).sum()),
+            constant_per_row=float(_constant_per_row(factors)),
         )
+
+
+def _constant_per_row(factors: Floats) -> Floats:
+    """The table omits the 1 in each channel's log(variance) + 1, and log(ridge)."""
+    return factors.shape[-1] - 2 * np.log(factors).sum(axis=-1)
+
+
+def gauge_block(cost: Cost, values: Floats, lengths: Ints) -> tuple[Floats, Floats]:
+    """The `BlockGauge` of the default ridge."""
+    factors = RidgeGauge.factors_of_block(values, lengths)
+    return factors, _constant_per_row(factors)
 
 
 class RidgeGauge:
@@ -103,6 +113,17 @@ class RidgeGauge:
                 break
         return gauge.factors()
 
+    @classmethod
+    def factors_of_block(cls, values: Floats, lengths: Ints) -> Floats:
+        """For ``(series, rows, channels)``, by treating all their channels as those of one."""
+        size, _, channels = values.shape
+        gauge = cls(size * channels)
+        runs = gauge._run_values, gauge._run_lengths, gauge._run_counts
+        by_series = (array.reshape(size, channels, *array.shape[1:]) for array in runs)
+        for series, length, *own in zip(values, lengths.tolist(), *by_series, strict=True):
+            _collect_runs(series[:length], *own)
+        return gauge.factors().reshape(size, channels)
+
     def add(self, values: Floats) -> None:
         _collect_runs(values, self._run_values, self._run_lengths, self._run_counts)
 
@@ -111,41 +132,37 @@ class RidgeGauge:
         return bool(((self._run_counts == 1) | (self._run_counts == _RUNS)).all())
 
     def factors(self) -> Floats:
-        channels = zip(self._run_values, self._run_lengths, self._run_counts, strict=True)
-        # The last run may not have ended, so its length is left out.
-        return 1 / np.array(
-            [_ridge_deviation(values[:n], lengths[: n - 1]) for values, lengths, n in channels]
-        )
+        is_run = np.arange(_RUNS) < self._run_counts[:, None]
+        runs = np.where(is_run, self._run_values, np.nan), self._run_lengths, self._run_counts
+        with np.errstate(over="ignore"):  # the sums refuse values so large
+            return 1 / _ridge_deviations(*runs)
 
 
-def _ridge_deviation(run_values: Floats, run_lengths: Ints) -> float:
-    """The square root of a channel's default ridge.
+def _ridge_deviations(run_values: Floats, run_lengths: Ints, counts: Ints) -> Floats:
+    """The square root of each channel's default ridge, from a line of runs that NaN pads.
 
     It is a thousandth of the median absolute first difference, and no less than the rounding error
     of the values. For noise that was rounded to a grid it is at least half the grid's step, since
     a few equal samples are then no sign of a small variance.
     """
-    if len(run_values) == 1:
-        return 1.0
-    ordered = np.sort(run_values)
-    deviation = max(
-        _median(np.abs(run_values[1:] - run_values[:-1])) / _DIFFERENCE_TO_RIDGE,
-        _median(np.abs(run_values)) * FEW_ROUNDINGS,
-        TINY,
-    )
-    steps = ordered[1:] - ordered[:-1]
-    if np.count_nonzero(steps) < len(steps):  # some values recur
-        single_runs = np.count_nonzero(run_lengths == 1)
-        if single_runs >= _LEAST_SHARE_OF_SINGLE_RUNS * len(run_lengths):
-            deviation = max(deviation, float(steps[steps > 0].min()) / 2)
-    return deviation
+    deviations = np.maximum(
+        _medians(np.abs(np.diff(run_values)), counts - 1) / _DIFFERENCE_TO_RIDGE,
+        _medians(np.abs(run_values), counts) * FEW_ROUNDINGS,
+    ).clip(TINY)
+    steps = np.diff(np.sort(run_values))
+    for j in np.flatnonzero((steps == 0).any(axis=1)):  # the channels in which values recur
+        ended = run_lengths[j, : counts[j] - 1]  # the last run may go on
+        if np.count_nonzero(ended == 1) >= _LEAST_SHARE_OF_SINGLE_RUNS * len(ended):
+            deviations[j] = max(deviations[j], steps[j, steps[j] > 0].min() / 2)
+    return np.where(counts > 1, deviations, 1.0)
 
 
-def _median(values: Floats) -> float:
-    """It sorts the values in place. On so few, `numpy.median` takes ten times as long."""
-    values.sort()
-    middle, odd = divmod(len(values), 2)
-    return values.item(middle) if odd else (values.item(middle - 1) + values.item(middle)) / 2
+def _medians(lines: Floats, counts: Ints) -> Floats:
+    """Of the first so many values of each line, which NaN follows. It sorts them in place."""
+    lines.sort()
+    each = np.arange(len(lines))
+    lower, upper = lines[each, (counts - 1) // 2], lines[each, counts // 2]
+    return (lower + upper) / 2
 
 
 @kernel

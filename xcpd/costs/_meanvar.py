@@ -8,10 +8,10 @@ from xcpd._core.floats import LARGEST_PRODUCT
 from xcpd._core.jit import inline, natural
 from xcpd._core.running_sums import COUNT, SUMS, is_accurate, precise_scatter
 from xcpd._core.signal import Signal
-from xcpd._core.sums import Sums
+from xcpd._core.sums import BLOCK_GAUGES, Sums
 from xcpd._core.traits import Traits
 from xcpd._core.types import Floats
-from xcpd.costs._gaussian import GaussianCost
+from xcpd.costs._gaussian import GaussianCost, gauge_block
 
 
 class MeanVarTable(NamedTuple):
@@ -77,3 +77,6 @@ class MeanVar(GaussianCost):
 
     def sums(self, signal: Signal) -> Sums:
         return self._gaussian_sums(signal, MeanVarTable, [(j, j) for j in range(signal.channels)])
+
+
+BLOCK_GAUGES[MeanVar.sums] = gauge_block

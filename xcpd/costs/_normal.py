@@ -11,10 +11,10 @@ from xcpd._core.floats import LARGEST_PRODUCT
 from xcpd._core.jit import inline, natural, rarely, subroutine, width_of
 from xcpd._core.running_sums import COUNT, SUMS, is_accurate, precise_scatter
 from xcpd._core.signal import Signal
-from xcpd._core.sums import Sums
+from xcpd._core.sums import BLOCK_GAUGES, Sums
 from xcpd._core.traits import Traits
 from xcpd._core.types import Floats
-from xcpd.costs._gaussian import GaussianCost
+from xcpd.costs._gaussian import GaussianCost, gauge_block
 
 
 class NormalTable(NamedTuple):
@@ -112,3 +112,6 @@ class Normal(GaussianCost):
         pairs = [(i, j) for i in range(d) for j in range(i + 1)]
         table = functools.partial(NormalTable, matrix=np.empty((d, d)), width=width_of(d))
         return self._gaussian_sums(signal, table, pairs)
+
+
+BLOCK_GAUGES[Normal.sums] = gauge_block
