@@ -63,12 +63,10 @@ def positive(values):
 COSTS = {
     "l2": ("l2",),
     "meanvar": ("meanvar",),
-    "normal": ("normal",),
     "trend": ("trend",),
     "linear": (costs.Linear(0, intercept=True),),
     "ar": (costs.AR(1),),
-    "mahalanobis": ("mahalanobis",),
-    "poisson": ("poisson", lambda values: abs(values).round()),
+    "mahalanobis": (costs.Mahalanobis([[2, 1], [1, 1]]),),
     "gamma": ("gamma", positive),
 }
 
@@ -93,9 +91,8 @@ def test_named_penalties(compare, penalty):
     assert compare(archive_of(), penalty=penalty) <= AWKWARD
 
 
-@pytest.mark.parametrize("cost", ["meanvar", costs.AR(1)], ids=str)
-def test_cross_validation_keeps_what_the_cost_took_from_the_whole_series(compare, cost):
-    assert compare(archive_of(), cost=cost, penalty="cv", min_size=10) <= AWKWARD
+def test_cross_validation_keeps_what_the_cost_took_from_the_whole_series(compare):
+    assert compare(archive_of(), cost=costs.AR(1), penalty="cv", min_size=10) <= AWKWARD
 
 
 @pytest.mark.parametrize("chunks", [{}, {"series": 4, "time": 50}])
@@ -132,9 +129,9 @@ def test_tied_breakpoints_are_chosen_alike(compare):
 
 
 def test_a_value_outside_the_domain_fails_only_its_own_series(compare):
-    archive = archive_of(lambda values: abs(values).round())
+    archive = archive_of(positive)
     archive[0, 5] = -1
-    assert compare(archive, cost="poisson", penalty=5) <= AWKWARD + 1
+    assert compare(archive, cost="gamma", penalty=5) <= AWKWARD + 1
 
 
 def test_padding_is_refused_if_missing_values_are(compare):

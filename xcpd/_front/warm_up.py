@@ -9,6 +9,7 @@ import xarray as xr
 from xcpd._core import arguments
 from xcpd._engine.batch import FEWEST
 from xcpd._engine.options import Keywords
+from xcpd._engine.settings import as_cost
 from xcpd._front.api import segment
 
 _SAMPLES, _STEP_AT, _GAP_AT = 800, 300, 100  # each side of the step holds a few windows of 1 s
@@ -31,8 +32,9 @@ def warm_up(channels: int | Iterable[int] = (1, 3, 6), **options: Unpack[Keyword
     --------
     >>> xcpd.warm_up(6, features="motion")
     """
-    # The loops over short series need an archive of some size, and take no features.
-    series = FEWEST if options.get("features") is None else 1
+    # The loops over short series need an archive of some size, running sums, and no features.
+    has_sums = as_cost(options.get("cost", "l2")).traits(1).running_sums
+    series = FEWEST if has_sums and options.get("features") is None else 1
     times = np.arange(_SAMPLES) * np.timedelta64(10, "ms")
     for count in channels if isinstance(channels, Iterable) else [channels]:
         # Values between 0 and 1 suit every cost. The step and the gap reach the code for those.

@@ -25,7 +25,7 @@ from xcpd._parallel.report import Report
 
 T = TypeVar("T")
 
-_SLAB_VALUES = 1 << 19  # 4 MB of float64: the compiled loop reads so many values at a time
+_SLAB_VALUES = 1 << 19  # 4 MB of float64: the compiled loops hold so many values at a time
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,9 @@ class Job:
         else:
             assert values is not None
             constraints = [self._valid_constraint_for(values[i]) for i in np.ndindex(block.shape)]
-        step = max(1, _SLAB_VALUES // (block.length * max(1, block.channels)))
+        traits = self.settings.cost.traits(len(self.settings.segmented))
+        columns = max(1, block.channels * (1 + traits.lags), traits.transformed_channels or 0)
+        step = max(1, _SLAB_VALUES // (block.length * columns))
         slabs = (block.slab(first, min(first + step, size)) for first in range(0, size, step))
         return list(batch.segment_slabs(slabs, block.length, self.settings, constraints))
 
