@@ -123,7 +123,7 @@ def test_weights_and_uneven_times(compare, options):
 
 
 def test_tied_breakpoints_are_chosen_alike(compare):
-    halves = np.random.default_rng(0).integers(3, size=(40, 12, 2)).astype(float)
+    halves = np.random.default_rng(0).integers(3, size=(40, 100, 2)).astype(float)
     mirrored = np.concatenate([halves, halves[:, ::-1]], axis=1)
     assert compare(xr.DataArray(mirrored, dims=("series", "time", "channel")), n_breakpoints=1) == 0
 
