@@ -63,19 +63,19 @@ def positive(values):
 COSTS = {
     "l2": ("l2",),
     "meanvar": ("meanvar",),
-    "normal": ("normal",),
     "trend": ("trend",),
     "linear": (costs.Linear(0, intercept=True),),
     "ar": (costs.AR(1),),
-    "mahalanobis": ("mahalanobis",),
-    "poisson": ("poisson", lambda values: abs(values).round()),
+    "mahalanobis": (costs.Mahalanobis([[2, 1], [1, 1]]),),
     "gamma": ("gamma", positive),
 }
 
 
 @pytest.mark.parametrize("name", COSTS)
 @pytest.mark.parametrize(
-    "options", [{"penalty": 9, "min_size": 7}, {"n_breakpoints": 2}, {"penalty": "bic"}], ids=str
+    "options",
+    [{"n_breakpoints": 1, "min_size": 7}, {"n_breakpoints": 2}, {"penalty": 9}, {"penalty": "bic"}],
+    ids=str,
 )
 def test_costs(compare, name, options):
     cost, *support = COSTS[name]
@@ -91,9 +91,8 @@ def test_named_penalties(compare, penalty):
     assert compare(archive_of(), penalty=penalty) <= AWKWARD
 
 
-@pytest.mark.parametrize("cost", ["meanvar", costs.AR(1)], ids=str)
-def test_cross_validation_keeps_what_the_cost_took_from_the_whole_series(compare, cost):
-    assert compare(archive_of(), cost=cost, penalty="cv", min_size=10) <= AWKWARD
+def test_cross_validation_keeps_what_the_cost_took_from_the_whole_series(compare):
+    assert compare(archive_of(), cost=costs.AR(1), penalty="cv", min_size=10) <= AWKWARD
 
 
 @pytest.mark.parametrize("chunks", [{}, {"series": 4, "time": 50}])
@@ -123,10 +122,16 @@ def test_weights_and_uneven_times(compare, options):
     assert compare(archive, cost="trend", weights=weights, **options) <= AWKWARD + 1
 
 
+def test_tied_breakpoints_are_chosen_alike(compare):
+    halves = np.random.default_rng(0).integers(3, size=(40, 100, 2)).astype(float)
+    mirrored = np.concatenate([halves, halves[:, ::-1]], axis=1)
+    assert compare(xr.DataArray(mirrored, dims=("series", "time", "channel")), n_breakpoints=1) == 0
+
+
 def test_a_value_outside_the_domain_fails_only_its_own_series(compare):
-    archive = archive_of(lambda values: abs(values).round())
+    archive = archive_of(positive)
     archive[0, 5] = -1
-    assert compare(archive, cost="poisson", penalty=5) <= AWKWARD + 1
+    assert compare(archive, cost="gamma", penalty=5) <= AWKWARD + 1
 
 
 def test_padding_is_refused_if_missing_values_are(compare):

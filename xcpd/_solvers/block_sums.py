@@ -14,7 +14,7 @@ import numpy as np
 from xcpd._core.errors import SeriesError
 from xcpd._core.running_sums import Scratch, SumsTable
 from xcpd._core.signal import Piece, Signal
-from xcpd._core.sums import Sums, start_sums
+from xcpd._core.sums import BLOCK_GAUGES, Sums, start_sums
 from xcpd._core.tables import Table, checked_table
 from xcpd._core.traits import Traits
 from xcpd._core.types import Floats
@@ -86,15 +86,19 @@ def transformed(block: Rows, cost: Cost, traits: Traits) -> Rows:
     return Rows(values, covariates, weights, lengths)
 
 
+def has_built_in_sums(cost: Cost) -> bool:
+    return type(cost).sums.__module__.startswith("xcpd.")
+
+
 def sums_of(block: Rows, cost: Cost, traits: Traits) -> BlockSums:
     """`Cost.sums` of each series of a transformed block."""
     first_rows = np.concatenate([block.values[:, 0], block.covariates[:, 0]], axis=1)
     size, present = len(first_rows), np.flatnonzero(block.lengths).tolist()
     result = BlockSums(first_rows, np.ones(first_rows.shape), np.zeros(size), [])
     # A cost from outside may learn from a series without saying so in its traits.
-    built_in = type(cost).sums.__module__.startswith("xcpd.")
-    one_table = built_in and (traits.squares is not None or not traits.looks_ahead)
-    one_call = one_table and traits.gauge is None
+    one_table = has_built_in_sums(cost) and (traits.squares is not None or not traits.looks_ahead)
+    gauge = traits.gauge and BLOCK_GAUGES.get(type(cost).sums)
+    one_call = one_table and (traits.gauge is None or gauge is not None)
     starts = present[:1] if one_call else present
     for first, stop in itertools.pairwise([*starts, size]):
         sums = cost.sums(signal := signal_of(block, first))
@@ -107,6 +111,8 @@ def sums_of(block: Rows, cost: Cost, traits: Traits) -> BlockSums:
         if sums.factors is not None:
             result.factors[first:stop] = sums.factors
         result.constants[first:stop] = sums.constant_per_row
+    if gauge is not None:
+        result.factors[:], result.constants[:] = gauge(cost, block.values, block.lengths)
     return result
 
 
