@@ -1,5 +1,6 @@
 """Calibrating every series of a block."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,8 +26,6 @@ def calibrate_block(problems: Problems, *, robust: bool) -> Calibrations:
     sampled = Sampled(np.arange(source.values.shape[1], dtype=float), source.lengths)
     found = assess(source, sampled, cost, lambda v: problems.with_values(v).signal, robust=robust)
     treated = found.treatment.apply(source, sampled.times)
-    problems = problems.with_values(
-        treated.values, treated.weights if treated.weights.size else None
-    )
+    problems = replace(problems, source=treated)
     gains = null_gains(found, problems.signal, cost, problems.segment_costs, robust=robust)
     return Calibrations(problems.only(np.isfinite(gains.unit) & (gains.scale > 0)), gains)

@@ -66,6 +66,8 @@ class Fit(NamedTuple):
     score: float
     """Its BIC; lower is better."""
     variance: float
+    tails: float
+    """The factor by which heavy tails raise the gains."""
     inflation: float
     """The long-run variance over the variance."""
     slope: float
@@ -147,7 +149,7 @@ def _climb(
 
     # A candidate is `leading` until a coarser one has a better score. The first that is `obvious`
     # cannot be beaten by a coarser one, and no breakpoint at all always counts as such.
-    leading = obvious = Fit(math.inf, finest, 1.0, slope, 0.0, -1)
+    leading = obvious = nothing = Fit(math.inf, finest, 1.0, 1.0, slope, 0.0, -1)
     limit, rung = 2 * _AIC * finest, 0
     while True:
         merge_up_to(segments, fits, end, limit, freely)
@@ -163,7 +165,7 @@ def _climb(
             ):
                 leading = fit
             elif fit.score < leading.score:
-                leading = Fit(math.inf, finest, 1.0, slope, 0.0, -1)
+                leading = nothing
             if obvious.rung < 0 and margin >= _OBVIOUS:
                 obvious = fit
             if count == 1 or (obvious.rung >= 0 and leading.rung in (-1, obvious.rung)):
@@ -214,12 +216,14 @@ def _appraise(
         squares = 0.0
         for i in range(n):
             squares += channel.weights[i] * residuals[i] ** 2
-        return Fit(n * math.log(max(squares / n, rounding)) + price, variance, 1.0, 0.0, 0.0, rung)
+        return Fit(
+            n * math.log(max(squares / n, rounding)) + price, variance, 1.0, 1.0, 0.0, 0.0, rung
+        )
     score, inflation = fit_autocorrelation(
         residuals, channel.weights, count, rounding, buffers.sums
     )
     inflation = min(inflation, max(_MOST_INFLATION, n / _FEWEST_INDEPENDENT))
-    return Fit(score + price, variance * tails, inflation, slope, scatter, rung)
+    return Fit(score + price, variance, tails, inflation, slope, scatter, rung)
 
 
 @subroutine
@@ -245,7 +249,7 @@ def _variance(channel: Channel, residuals: Floats, count: int) -> tuple[float, f
 @inline
 def _significant_gain(channel: Channel, fit: Fit) -> float:
     quantile = null_gain_quantile(1 + channel.covariates, 1, channel.total)
-    return quantile * fit.variance * fit.inflation
+    return quantile * fit.variance * fit.tails * fit.inflation
 
 
 @subroutine

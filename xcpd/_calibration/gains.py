@@ -52,31 +52,41 @@ def null_gains(
         noise = model.residuals[series, : treated.lengths[series]]
         overlap[series], copies[series] = channel_dependence(noise.T)
 
+    shares = _shares(found)
     if power := traits.scale_power:
         with np.errstate(over="ignore"):
-            scale = np.exp(power * _mean_over_channels(np.log(found.deviation), found))
+            scale = np.exp(power * (shares * np.log(found.deviation)).sum(axis=1))
         unit = found.weight_unit * (1 if power == 2 else _ABSOLUTE_ERROR_UNIT)
         return NullGains(unit, parameters, overlap, copies, scale)
 
     declared = (traits.null_gain or 0) * found.weight_unit
     if declared.any() and not robust:
         return NullGains(declared, parameters, overlap, copies, np.ones(size))
-    unit = measured_units(found, treated, traits, costs) / parameters
+    unit = measured_units(model, shares, treated, traits, costs) / parameters
     if fits_spread(cost):  # it does not depend on the scale of the noise, only on its tails
         unit = np.clip(unit, declared, declared * _MOST_FOR_BOUNDED)
+    elif found.treatment.outliers is not None:
+        unit *= 1 + (shares * (model.tails - 1)).sum(axis=1)
     if is_about_location(traits) and found.treatment.loudness is None:
         squares = np.square(model.residuals).cumsum(axis=1)[:, -1]
         loudness = model.loudest * treated.lengths[:, None] / (squares + TINY)
         unit *= np.clip(loudness.max(axis=1), 1, _MOST_FOR_BOUNDED)
     # The channels cannot be rescaled one by one, so the reddest of them dominates the tail.
-    inflation = 1 + _mean_over_channels(model.inflation - 1, found)
-    overlap = np.maximum(overlap, model.inflation.max(axis=1) / inflation)
+    inflation = 1 + (shares * (model.inflation - 1)).sum(axis=1)
+    reddest = (shares * model.inflation).max(axis=1) * counts
+    overlap = np.maximum(overlap, reddest / inflation)
     return NullGains(unit * inflation, parameters, overlap, copies, np.ones(size))
 
 
-def _mean_over_channels(values: Floats, found: Assessment) -> Floats:
-    """Over those that vary; 0 if none does."""
-    return np.where(found.varies, values, 0).sum(axis=1) / found.varies.sum(axis=1).clip(1)
+def _shares(found: Assessment) -> Floats:
+    """How much each channel counts in a mean over them: all that vary, alike.
+
+    Cosines and sines have common units, and so count by their variances.
+    """
+    sizes = found.varies * 1.0
+    if found.treatment.periods:
+        sizes *= found.model.variance * found.model.unit**2
+    return sizes / np.maximum(sizes.sum(axis=1, keepdims=True), TINY)
 
 
 def channel_dependence(noise: Floats) -> tuple[float, int]:

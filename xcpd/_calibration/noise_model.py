@@ -47,7 +47,9 @@ class NoiseModel(NamedTuple):
     unit: Floats
     """What the channel was divided by. All that follows is in those units."""
     variance: Floats
-    """Where the noise is quiet, with an allowance for heavy tails."""
+    """Where the noise is quiet."""
+    tails: Floats
+    """`Fit.tails`."""
     inflation: Floats
     """The long-run variance over the variance: ``(1 + ρ) / (1 - ρ)`` for an AR(1) process."""
     slope: Floats
@@ -71,10 +73,13 @@ class _Scratch(NamedTuple):
 def fit_noise(rows: Rows, sampled: Sampled, texture: Texture, form: Form) -> NoiseModel:
     """`rows` are without their outliers. Their weights, if any, are such that Σw² = Σw."""
     size, length, channels = rows.values.shape
-    unit, variance, inflation, slope, quiet, loudest = np.zeros((6, size, channels))
+    unit, variance, tails, inflation = np.ones((4, size, channels))
+    slope, loudest = np.zeros((2, size, channels))
+    quiet = np.full((size, channels), np.inf)
     per_row = np.zeros(rows.values.shape), np.zeros(rows.values.shape, bool)
-    model = NoiseModel(unit, variance, inflation + 1, slope, quiet + np.inf, loudest, *per_row)
-    scratch = _Scratch(*np.empty((2, length)), *block_buffers(length), np.empty(length))
+    model = NoiseModel(unit, variance, tails, inflation, slope, quiet, loudest, *per_row)
+    line, weights, medians = np.empty((3, length))
+    scratch = _Scratch(line, weights, *block_buffers(length), medians)
     fits = None
     if form.covariates or not form.intercept:
         # Only a segment at the end of a stretch may be shorter than the least that is chosen.
@@ -142,7 +147,7 @@ def _fit_each(
             )
             fit = choose(channel, fits, form.drift, buffers, model.starts[s, :n, j])
             model.variance[s, j], model.inflation[s, j] = fit.variance, fit.inflation
-            model.slope[s, j] = fit.slope
+            model.tails[s, j], model.slope[s, j] = fit.tails, fit.slope
             for i in range(n):
                 model.residuals[s, i, j], weights[i] = buffers.residuals[i], 1.0
             if measures_loudness:

@@ -19,8 +19,8 @@ _OUTLYING = 4.75
 # the square root of 8, a second mode is taken for outliers only if it has under an eighth of the
 # rows. A more frequent one widens the noise so much that its chance runs are harmless.
 _CLIPPED = math.sqrt(8)
-# The median absolute difference is 0.95 deviations in Gaussian noise. From one `WINDOW` it is a
-# quarter too high as often as not too far off, so it is lowered by that.
+# The median absolute difference is 0.95 deviations in Gaussian noise. That of one `WINDOW` has a
+# standard error of a quarter, by which it is lowered, so that only a clear rise counts.
 _LOCAL_DISCOUNT = 0.7
 # The chance that some window of a series may have of holding a majority of outliers.
 _RISK = 0.01

@@ -7,7 +7,7 @@ import numpy as np
 
 from xcpd._calibration.noise_model import Form, NoiseModel, Sampled, fit_noise
 from xcpd._calibration.outliers import find_outliers
-from xcpd._calibration.texture import Texture, texture_of
+from xcpd._calibration.texture import texture_of
 from xcpd._calibration.treatment import Treatment
 from xcpd._core.floats import TINY
 from xcpd._core.traits import Traits
@@ -18,6 +18,9 @@ from xcpd.costs import Cost
 # In the overall regression, a value this many interquartile ranges from the median is left out as
 # a fill value. It is a round number, far beyond any noise.
 _FAR_OUT = 1e3
+# In Gaussian noise, 13% of the differences are below a fifth of their typical size. With two narrow
+# modes at least half are. The share that tells them apart lies midway.
+_SLIGHT, _SLIGHT_SHARE = 0.2, 1 / 3
 _LEAST_WEIGHT = 1e-100  # a weight of 0 would leave a row's level undefined
 
 
@@ -26,7 +29,6 @@ class Assessment(NamedTuple):
 
     treatment: Treatment
     model: NoiseModel
-    texture: Texture
     varies: Bools
     deviation: Floats
     """Dividing by it makes the channel's gains those of white noise of variance 1, if the cost has
@@ -79,19 +81,43 @@ def assess(
 
     weighs = may_weigh and robust and is_about_location(traits) and traits.takes_weights
     weighs = weighs and not (regresses or source.weights.shape[2])
-    clips = robust and (traits.outlier_sensitive or bool(traits.periods))
+    # Absolute errors grow with an outlier too, though more slowly than squares.
+    clips = robust and bool(traits.outlier_sensitive or traits.scale_power or traits.periods)
     # Without weights, the whole series counts as being as loud as its loudest stretch.
-    variance = model.variance if weighs else np.maximum(model.variance, model.loudest)
+    variance = np.maximum(model.variance * model.tails, 0 if weighs else model.loudest)
     deviation = model.unit * np.sqrt(variance) * model.inflation ** (1 / (traits.scale_power or 2))
     origin = (tamed if clips else values)[:, 0] * traits.shift_invariant
+    # A few equal values have no variance, and two values have no median between them.
+    dithers = fits_spread(cost) or (robust and traits.scale_power == 1)
     treatment = treatment._replace(
         outliers=outliers if clips else None,
-        loudness=(model.unit, model.quiet) if weighs else None,
-        grid=texture.grid if fits_spread(cost) else None,
+        loudness=(model.unit, _quiet_levels(model, traits)) if weighs else None,
+        grid=np.maximum(texture.grid, _gaps_between_modes(model, rows)) if dithers else None,
         slope=model.slope * model.unit if form.drift else None,
         rescaling=(origin, 1 / deviation) if traits.scale_power else None,
     )
-    return Assessment(treatment, model, texture, texture.typical > 0, deviation, weight_unit)
+    return Assessment(treatment, model, texture.typical > 0, deviation, weight_unit)
+
+
+def _quiet_levels(model: NoiseModel, traits: Traits) -> Floats:
+    """A turn moves an angle's noise between its cosine and its sine, so both get their sum."""
+    if not traits.periods:
+        return model.quiet
+    measured = np.where(np.isfinite(model.quiet), model.quiet, 0) * model.unit**2
+    pooled = (measured[:, ::2] + measured[:, 1::2]).repeat(2, axis=1)
+    return np.where(pooled > 0, pooled / model.unit**2, np.inf)
+
+
+def _gaps_between_modes(model: NoiseModel, rows: Rows) -> Floats:
+    """For noise with two narrow modes, which is as good as rounded, their distance; otherwise 0.
+
+    Two equally frequent modes are two deviations apart.
+    """
+    moves = np.abs(np.diff(model.residuals, axis=1))
+    inside = np.arange(1, moves.shape[1] + 1)[:, None] < rows.lengths[:, None, None]
+    slight = inside & (moves < _SLIGHT * np.sqrt(model.quiet)[:, None])
+    has_modes = np.isfinite(model.quiet) & (slight.sum(axis=1) > _SLIGHT_SHARE * inside.sum(axis=1))
+    return has_modes * 2 * np.sqrt(model.variance) * model.unit
 
 
 def _form(traits: Traits, rows: Rows, robust: bool) -> Form:

@@ -71,7 +71,8 @@ def calibrate(problem: Problem, *, robust: bool, may_weigh: bool = True) -> Cali
         return segment_costs(replace(problem.on_part(part), lead=0).prepared.table, starts, stops)
 
     gains = null_gains(found, _as_block(part.whole()), cost, costs, robust=robust)
-    unit, parameters, overlap, copies, scale = (each.item() for each in gains)
+    unit, overlap, scale = gains.unit.item(), gains.overlap.item(), gains.scale.item()
+    parameters, copies = gains.parameters.item(), gains.copies.item()
     if not (np.isfinite(unit) and np.isfinite(found.deviation).all()):
         raise SeriesError(TOO_LARGE)
     problem = replace(problem, unit=problem.unit * scale)

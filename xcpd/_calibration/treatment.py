@@ -47,7 +47,8 @@ class Treatment(NamedTuple):
         if self.outliers is not None:
             values = self._from_points(clipped(self.points(values), rows.lengths, self.outliers))
         if self.loudness is not None:
-            weights = loudness.loudness_weights(values, rows.lengths, *self.loudness)[..., None]
+            points = self.points(values)
+            weights = loudness.loudness_weights(points, rows.lengths, *self.loudness)[..., None]
         if self.grid is not None and self.grid.any():
             # Each channel starts at another place in the sequence, with a stride of its own.
             turns = np.outer(times, 1 + 2 * np.arange(values.shape[2])) * _GOLDEN_RATIO

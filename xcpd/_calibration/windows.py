@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from xcpd._calibration.rule import Assessment
+from xcpd._calibration.noise_model import NoiseModel
 from xcpd._core.floats import TINY
 from xcpd._core.traits import Traits
 from xcpd._core.types import Bools, Floats, Ints
@@ -29,9 +29,14 @@ _OUTLYING_GAIN = 20
 _ROUNDING = 1e-13
 
 
-def measured_units(found: Assessment, rows: Rows, traits: Traits, costs: SegmentCosts) -> Floats:
-    """For each series, the mean gain of a breakpoint if its noise were independent."""
-    half, starts, inside, steady = _windows(found.model.starts.any(axis=2), rows.lengths, traits)
+def measured_units(
+    model: NoiseModel, shares: Floats, rows: Rows, traits: Traits, costs: SegmentCosts
+) -> Floats:
+    """For each series, the mean gain of a breakpoint if its noise were independent.
+
+    `shares` are the weights of the channels in a mean over them.
+    """
+    half, starts, inside, steady = _windows(model.starts, rows.lengths, traits)
     series = np.nonzero(inside)[0]
     first, size = starts[inside], half[series, 0]
     lows = np.column_stack([first, first, first + size]).ravel()
@@ -39,7 +44,7 @@ def measured_units(found: Assessment, rows: Rows, traits: Traits, costs: Segment
     whole, left, right = costs(series.repeat(3), lows, highs).reshape(-1, 3).T
     gains, magnitudes, controls = np.zeros((3, *starts.shape))
     gains[inside], magnitudes[inside] = whole - left - right, np.abs(whole) / size
-    controls[inside] = _gains_of_l2(found, rows, series, first, size)
+    controls[inside] = _gains_of_l2(model, shares, rows, series, first, size)
 
     floor = _ROUNDING * (1 + rows.lengths * magnitudes.max(axis=1))
     ordered = np.sort(np.where(steady, gains, np.inf), axis=1)
@@ -56,7 +61,7 @@ def measured_units(found: Assessment, rows: Rows, traits: Traits, costs: Segment
 def _windows(breaks: Bools, lengths: Ints, traits: Traits) -> tuple[Ints, Ints, Bools, Bools]:
     """Each series' half window; and ``(series, windows)`` arrays: their starts, whether they are
     inside the series, and whether they are inside one of its segments, if any of them is."""
-    passed = breaks.cumsum(axis=1)
+    passed = np.cumsum(breaks.any(axis=2), axis=1)
     room = lengths // (_HALVES_PER_SEGMENT * passed[:, -1].clip(1))
     usual = max(_USUAL_HALF, _HALF_OVER_MIN_SIZE * traits.min_size)
     half = np.clip(room, traits.min_size, usual)[:, None]
@@ -69,9 +74,11 @@ def _windows(breaks: Bools, lengths: Ints, traits: Traits) -> tuple[Ints, Ints, 
     return half, starts, inside, np.where(steady.any(axis=1, keepdims=True), steady, inside)
 
 
-def _gains_of_l2(found: Assessment, rows: Rows, series: Ints, starts: Ints, halves: Ints) -> Floats:
+def _gains_of_l2(
+    model: NoiseModel, shares: Floats, rows: Rows, series: Ints, starts: Ints, halves: Ints
+) -> Floats:
     """On the residuals, scaled so that the mean gain in white noise is 1."""
-    residuals = found.model.residuals[:, : rows.values.shape[1]]
+    residuals = model.residuals[:, : rows.values.shape[1]]
     if rows.weights.shape[2]:
         residuals = residuals * np.sqrt(np.nan_to_num(rows.weights[:, : residuals.shape[1]]))
     variances = np.square(residuals).cumsum(axis=1)[:, -1] / rows.lengths.clip(1)[:, None]
@@ -79,7 +86,7 @@ def _gains_of_l2(found: Assessment, rows: Rows, series: Ints, starts: Ints, halv
     ends = sums[series, starts] + sums[series, starts + 2 * halves]
     contrasts = ends - 2 * sums[series, starts + halves]
     gains = contrasts**2 / (2 * halves[:, None] * variances[series] + TINY)
-    return gains.sum(axis=1) / (variances > 0).sum(axis=1).clip(1)[series]
+    return (gains * shares[series]).sum(axis=1)
 
 
 def _total(values: Floats, wanted: Bools) -> Floats:

@@ -28,7 +28,8 @@ class Circular(MeanShift):
     Each channel is an angle, and stands for a point on the unit circle. The cost is the sum of the
     squared distances of those points from their mean, which is ``m·(1 - R²)`` for m samples of
     mean resultant length R. For angles that lie close together it is the `L2` cost in radians,
-    whatever their units. A large change of spread alters R, and so counts as a change too.
+    whatever their units. A large change of spread alters R, and so counts as a change too,
+    except under the default penalty.
 
     Parameters
     ----------
@@ -76,6 +77,7 @@ class Circular(MeanShift):
             transformed_channels=2 * channels,
             periods=tuple(period or math.tau for period in self._known_periods(channels)),
             shift_invariant=False,  # a large offset is taken for a mistake in the units
+            location_only=True,
             takes_scale=False,
             additive=True,
         )

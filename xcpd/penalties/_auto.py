@@ -18,7 +18,7 @@ from xcpd.searches import Search
 
 @dataclass(frozen=True)
 class Auto(Penalty):
-    """A little more than a breakpoint gains by chance, under a model that is fitted to each channel.
+    """A little more than a breakpoint gains by chance, under a model of each channel's noise.
 
     The model has levels and perhaps a steady drift, in noise that may be autocorrelated,
     heavy-tailed, rounded or of varying loudness. The answer does not depend on units or offsets,
