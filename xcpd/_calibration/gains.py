@@ -66,7 +66,9 @@ def null_gains(
     if fits_spread(cost):  # it does not depend on the scale of the noise, only on its tails
         unit = np.clip(unit, declared, declared * _MOST_FOR_BOUNDED)
     elif found.treatment.outliers is not None:
-        unit *= 1 + (shares * (model.tails - 1)).sum(axis=1)
+        # A likelihood that declares its unit has tails of its own, which that unit allows for.
+        for_tails = unit * (1 + (shares * (model.tails - 1)).sum(axis=1))
+        unit = np.maximum(unit, np.minimum(for_tails, declared if declared.any() else np.inf))
     if is_about_location(traits) and found.treatment.loudness is None:
         squares = np.square(model.residuals).cumsum(axis=1)[:, -1]
         loudness = model.loudest * treated.lengths[:, None] / (squares + TINY)
