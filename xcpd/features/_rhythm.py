@@ -3,18 +3,23 @@
 The test is strict enough that steps and autocorrelated noise do not pass it.
 """
 
+import math
+
 import numpy as np
 
 from xcpd._core.types import Floats, Ints
 from xcpd.features._excerpts import Excerpts
+from xcpd.features._samples import bridged
 
 # These are round numbers that bound the work: the autocovariance is averaged over so many stretches
-# of so many rows. To reach long periods, a row is the mean of a block of up to so many samples.
-_MOST_STRETCHES, _MOST_ROWS, _LONGEST_BLOCK = 4, 4096, 64
+# of so many rows. To reach long periods, a row is the mean of a block of samples.
+_MOST_STRETCHES, _MOST_ROWS = 4, 4096
+_SHORTEST_BLOCK, _LONGEST_BLOCK = 16, 64
+_ROUND_SIZE = 256  # the length of a Fourier transform is a multiple of this
 SLOW = 500
 """In samples: about the longest period that the searches on consecutive samples can find."""
 _SHORTEST_PERIOD = 3  # samples that only alternate are noise with a negative autocorrelation
-_FEWEST_CYCLES = 6  # in a stretch; fewer cannot reach the standard errors below
+FEWEST_CYCLES = 6  # in a stretch; fewer cannot reach the standard errors below
 # A peak must reach this share of the variance, and rise by twice as much from the trough before it,
 # as that of a sinusoid does which holds this share.
 _LEAST_HEIGHT = 0.1
@@ -24,6 +29,9 @@ _LEAST_STANDARD_ERRORS = 4
 STRONG_PEAK_SHARE = 0.8
 """The peaks at multiples of the period are about as high as the one at the period itself. So the
 period is taken from the first peak that reaches this fraction of the highest."""
+# A sequence of activities that is repeated is not a slow cycle. It consists of fast movements, so
+# its peak is narrow: it falls to half its height within this fraction of the period.
+_LEAST_PEAK_WIDTH = 1 / 32
 # Steps are looked for between single samples, which parts those that are close together, and
 # between the means over these fractions of a period, which brings out those that are small.
 _STEP_SCALES = 0, 1 / 16, 1 / 8
@@ -42,24 +50,28 @@ def fast_rhythm(excerpts: Excerpts) -> int | None:
 
 def slow_rhythm(excerpts: Excerpts) -> int | None:
     """The period, if it is at least `SLOW`. It is looked for in the means of blocks of samples."""
-    block = min(_LONGEST_BLOCK, -(-excerpts.length // _MOST_ROWS))
+    block = min(_LONGEST_BLOCK, max(_SHORTEST_BLOCK, math.ceil(excerpts.length / _MOST_ROWS)))
     return _rhythm(excerpts, block, shortest=SLOW)
 
 
 def _rhythm(excerpts: Excerpts, block: int, shortest: int) -> int | None:
-    if not len(excerpts.channels) or excerpts.length < _FEWEST_CYCLES * shortest:
-        return None
     rows = min(_MOST_ROWS, excerpts.length // block)
-    # Each row of this array is one channel in one stretch.
-    stretches = np.vstack([each.T for each in excerpts.stretches(_MOST_STRETCHES, rows, block)])
+    # Gaps are bridged, or else the regular pauses of a slow sensor would be a rhythm.
+    parts = (bridged(each, rows) for each in excerpts.stretches(_MOST_STRETCHES, rows, block))
+    stretches = np.vstack([each.T for each in parts])  # a row for each channel in each stretch
     present = ~np.isnan(stretches)
     stretches = np.where(present, stretches, 0)
     means = stretches.sum(axis=1, keepdims=True) / present.sum(axis=1, keepdims=True).clip(1)
-    stretches, count = (stretches - means) * present, max(1, int(present.sum()))
+    stretches = (stretches - means) * present
+    count = max(1, int(present[stretches.any(axis=1)].sum()))  # not of constant channels
     # Channels may be copies of each other, so they count as one for the standard error.
     samples = count / len(excerpts.channels)
-    lag = _clear_peak(_autocovariance(stretches) / count, samples)
+    autocovariance = _autocovariance(stretches) / count
+    lag = _clear_peak(autocovariance, samples)
     if lag is None or lag * block < shortest:
+        return None
+    beside_peak = autocovariance[lag - round(_LEAST_PEAK_WIDTH * lag)]
+    if lag * block >= SLOW and beside_peak < autocovariance[lag] / 2:
         return None
     return None if _is_pattern_of_steps(stretches, lag, samples) else lag * block
 
@@ -78,8 +90,9 @@ def _is_pattern_of_steps(stretches: Floats, period: int, samples: float) -> bool
 def _autocovariance(stretches: Floats) -> Floats:
     """The sums of lagged products within the rows, for each lag that can be a period."""
     rows = stretches.shape[1]
-    lags = rows // _FEWEST_CYCLES
-    size = _MOST_ROWS + _MOST_ROWS // 4  # enough zeros that nothing wraps around, and fast
+    lags = rows // FEWEST_CYCLES
+    # Enough zeros are appended that nothing wraps around. A round size is faster.
+    size = _ROUND_SIZE * math.ceil((rows + lags) / _ROUND_SIZE)
     spectra = np.fft.rfft(stretches, size)
     return np.fft.irfft((spectra.real**2 + spectra.imag**2).sum(axis=0), size)[:lags]
 
