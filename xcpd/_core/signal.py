@@ -63,7 +63,7 @@ class FramePenalty:
     """How a feature sets the default penalty, as a gain in the sum of squares of its frames.
 
     The penalty is ``floor + share * (the variance within segments)``, or what white noise can gain
-    if that is more.
+    if that is more, or what the slow variation within segments can gain if that is more still.
 
     Examples
     --------
@@ -81,6 +81,13 @@ class FramePenalty:
     """The degrees of freedom of that χ²."""
     min_size: int = 2
     """The default `min_size`, in frames, since a window cannot resolve shorter segments."""
+    noise_floor: float = 0.0
+    """For standardised features, what white noise can gain in a short series. The penalty must
+    reach this times the mean variance of a feature within segments."""
+    batch: int = 0
+    """The slow variation is measured between the means of so many frames. With 0 it is ignored."""
+    batch_share: float = 1.0
+    """The multiple of what the slow variation can gain that the penalty must reach."""
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from xcpd._core.signal import Signal
 from xcpd._core.types import Floats
 from xcpd.features._window_moments import DEVIATION, HIGH_PASS, MEAN, MOMENTS
 
-# The constants in this group were tuned on labelled recordings. docs/default.md says on which,
+# The constants in this group were tuned on labelled recordings. docs/features.md says on which,
 # under "How the constants were chosen".
 POSTURE_WEIGHT = 2.4
 # A window's mean is divided by hypot(typical deviation within a window, this weight times the

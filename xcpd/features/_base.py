@@ -16,7 +16,7 @@ from xcpd._core.types import Floats, Ints
 from xcpd.features._grid import Grid
 from xcpd.features._refine import Refiner, autoregressive_order
 from xcpd.features._samples import Standardised, bridged
-from xcpd.features._standard_scores import standardised
+from xcpd.features._standard_scores import penalty_rule, standardised
 
 FRAMES_PER_WINDOW = 4
 """The default step is a quarter of a window: the usual overlap of 75% in spectral analysis."""
@@ -80,7 +80,7 @@ class Feature(Method):
                 raise SeriesError("the features are infinite in some window")
             return frames
 
-        signal = standardised(grid.frames(recording, jump, size, apply), grid)
+        signal = standardised(grid.frames(recording, jump, size, apply), penalty_rule(size, grid))
         order = autoregressive_order(grid.window)
         return Frames(signal, Refiner(Standardised.of(recording), grid.window // 2, order))
 

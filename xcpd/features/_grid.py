@@ -12,6 +12,8 @@ from xcpd._core.signal import Signal
 from xcpd._core.types import Floats, Ints
 from xcpd.features._samples import reach_into_outages, read_at_one_rate
 
+WINDOWS_PER_BATCH = 4  # docs/features.md says how this was chosen
+
 
 class Grid(NamedTuple):
     """A frame stands for `step` samples, and is computed on the `window` centred on them."""
@@ -33,6 +35,16 @@ class Grid(NamedTuple):
     def group(self) -> int:
         """How many consecutive windows have a sample in common."""
         return -(-self.window // self.step)
+
+    @property
+    def overlap(self) -> float:
+        """How many frames there are to a window; at least 1."""
+        return max(1.0, self.window / self.step)
+
+    @property
+    def batch(self) -> int:
+        """`FramePenalty.batch`: enough frames that neighbouring batches share few samples."""
+        return round(WINDOWS_PER_BATCH * self.overlap)
 
     def frames(
         self,

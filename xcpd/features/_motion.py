@@ -29,7 +29,7 @@ USUAL_WINDOW = 100
 # A window that is found from the period is the fewest whole periods that span so many samples.
 _LEAST_PERIODIC_WINDOW = 40
 
-# The constants below were tuned on labelled recordings; docs/default.md says which, and how.
+# The constants below were tuned on labelled recordings; docs/features.md says which, and how.
 # The high-pass filter subtracts the signal's moving average over this fraction of the window.
 _SMOOTHING = 0.08
 SHORTEST = 1.2
@@ -112,7 +112,7 @@ def whole_cycles(cycle: int) -> int:
 
 def _relative_features(moments: Signal, grid: Grid) -> Signal:
     """Turn the windows' moments into the features, and attach the rule for their penalty."""
-    activity, overlap = Activity.of(moments), max(1.0, grid.window / grid.step)
+    activity, overlap = Activity.of(moments), grid.overlap
     # If the high-pass filtered signal were white noise, it would give this variance to the feature
     # for a window's mean, on the channel where that is largest.
     variance_of_mean = (
@@ -124,5 +124,6 @@ def _relative_features(moments: Signal, grid: Grid) -> Signal:
         null_gain=variance_of_mean * _NULL_GAIN_MARGIN * overlap / activity.moving,
         degrees=activity.moving,
         min_size=round(SHORTEST * overlap),
+        batch=grid.batch,
     )
     return moments.mapped(activity.features, frame_penalty=penalty).held()

@@ -1,7 +1,7 @@
 """Power in frequency bands, for changes in the rhythm or the waveform of a signal."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
@@ -12,16 +12,17 @@ from xcpd._core.frames import FrameLayout, Frames
 from xcpd._core.method import set_fields
 from xcpd._core.moments import channel_moments
 from xcpd._core.recording import Recording
-from xcpd._core.signal import Signal
+from xcpd._core.signal import FramePenalty, Signal
 from xcpd._core.types import Floats, Ints
 from xcpd.features._base import TYPICAL_WINDOW, Feature
-from xcpd.features._period import period
+from xcpd.features._grid import Grid
+from xcpd.features._period import LONGEST_SHORT_PERIOD, period
 from xcpd.features._refine import Refiner, autoregressive_order
 from xcpd.features._samples import Standardised, bridged
 from xcpd.features._spectra import band_powers
-from xcpd.features._standard_scores import standardised
+from xcpd.features._standard_scores import penalty_rule, standardised
 
-# These are heuristic. docs/default.md says on which labelled series they were developed.
+# These are heuristic. docs/features.md says on which labelled series they were developed.
 CYCLES = 3
 """How many of the signal's periods the default window holds."""
 LEAST_PERIODIC_WINDOW = 32  # samples, however short the period is
@@ -36,6 +37,11 @@ FEWEST_WINDOWS, _LEAST_DEFAULT_WINDOW = 12, 8
 _FLOOR_OF_MEAN, _FLOOR_OF_STRONGEST, _LEAST_POWER = 0.5, 1e-4, 1e-12
 # A band whose log power has a lower deviation than this is not amplified any further.
 _LEAST_DEVIATION = 0.05
+# In white noise, the correlations of a band's power with that in all overlapping windows add up to
+# this share of the frames in a window. For Hann's taper w, it is (∫w²)² / ∫w⁴ = 18/35.
+_CORRELATED_SHARE = 18 / 35
+# By simulation, white noise gains so many standard deviations above the mean in 1 or 2% of series.
+_NOISE_DEVIATIONS = 5
 
 
 @dataclass(frozen=True)
@@ -75,12 +81,17 @@ class Spectrogram(Feature):
 
     def frames(self, recording: Recording, jump: int) -> Frames:
         samples, window = Standardised.of(recording), cast(int, self.window)
-        if window is None:
-            window = _default_window(period(samples), recording.stop - recording.start)
+        cycle = period(samples) if window is None else None
+        window = window or _default_window(cycle, recording.stop - recording.start)
         grid, taper = self._grid(window, jump), np.hanning(window + 2)[1:-1] / math.sqrt(window)
         features = self.n_bands * recording.channels
         size = max(window, 2 * self.n_bands)
-        bands = _band_edges(size // 2 + 1, self.n_bands)
+        bins = size // 2 + 1
+        # A slow cycle is finely sampled, so that most of its spectrum is noise. The bands are spent
+        # on its first harmonics, and the last takes the rest.
+        slow = cycle is not None and cycle > LONGEST_SHORT_PERIOD
+        bands = _band_edges(min(bins, 2 * self.n_bands) if slow else bins, self.n_bands)
+        bands[-1] = bins
 
         def powers(values: Floats, starts: Ints) -> Floats:
             if len(values) < window:
@@ -91,8 +102,27 @@ class Spectrogram(Feature):
             return band_powers(samples, values, starts, taper, size, bands)
 
         signal = grid.frames(recording, jump, features, powers)
-        signal = standardised(self._log_powers(signal), grid, least=_LEAST_DEVIATION)
+        penalty = self._penalty_rule(recording.channels, grid, size)
+        signal = standardised(self._log_powers(signal), penalty, least=_LEAST_DEVIATION)
         return Frames(signal, Refiner(samples, window, autoregressive_order(window)))
+
+    def _penalty_rule(self, channels: int, grid: Grid, size: int) -> FramePenalty:
+        """`size` is the length of the transform, to which a short window is padded."""
+        rule = penalty_rule(self.n_bands * channels, grid)
+        # A change seldom shows on all channels. What they gain by chance spreads only with the
+        # square root of their number, so the penalty grows with that.
+        share = 1 / math.sqrt(channels)
+        # In white noise a gain is a multiple of a χ², whose variance is twice its degrees.
+        copies = size / grid.window  # padding makes so many neighbouring bins alike
+        unit, degrees = copies * max(1.0, _CORRELATED_SHARE * grid.overlap), rule.degrees / copies
+        return replace(
+            rule,
+            floor=share * rule.floor,
+            null_gain=0,  # the slow variation makes the penalty grow with the length instead
+            noise_floor=unit * (degrees + _NOISE_DEVIATIONS * math.sqrt(2 * degrees)),
+            batch=grid.batch,
+            batch_share=share,
+        )
 
     def _log_powers(self, powers: Signal) -> Signal:
         """The logarithm of each band's power plus its floor."""

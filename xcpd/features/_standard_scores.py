@@ -10,7 +10,7 @@ from xcpd.features._grid import Grid
 SHARE = 1.4
 """The default penalty, for each standardised feature and each frame in a window.
 
-It was tuned on labelled series; docs/default.md says which, and how.
+It was tuned on labelled series; docs/features.md says which, and how.
 """
 # The windows that straddle a change resemble neither side. Two heuristic limits keep them from
 # becoming a segment of their own: on the standard scores, and on the default `min_size` in windows.
@@ -23,7 +23,17 @@ _TAPERED_OVERLAP = 0.35
 _ROUNDING = 1e-9
 
 
-def standardised(signal: Signal, grid: Grid, least: float = 0.0) -> Signal:
+def penalty_rule(features: int, grid: Grid) -> FramePenalty:
+    """The rule for so many standardised features, of which nothing else is known."""
+    return FramePenalty(
+        floor=SHARE * features * grid.overlap,
+        null_gain=max(1.0, _TAPERED_OVERLAP * grid.overlap),
+        degrees=features,
+        min_size=round(_SHORTEST * grid.overlap),
+    )
+
+
+def standardised(signal: Signal, penalty: FramePenalty, least: float = 0.0) -> Signal:
     """Turn each feature into clipped standard scores, and attach the rule for their penalty.
 
     A feature whose standard deviation is below `least` is divided by `least` instead.
@@ -32,13 +42,6 @@ def standardised(signal: Signal, grid: Grid, least: float = 0.0) -> Signal:
         return signal
     centre, deviation = channel_moments((piece.values for piece in signal), signal.channels)
     deviation = np.maximum(deviation, least + _ROUNDING * np.abs(centre))
-    overlap = max(1.0, grid.window / grid.step)
-    penalty = FramePenalty(
-        floor=SHARE * signal.channels * overlap,
-        null_gain=max(1.0, _TAPERED_OVERLAP * overlap),
-        degrees=signal.channels,
-        min_size=round(_SHORTEST * overlap),
-    )
 
     def standardise(values: Floats) -> Floats:
         scores = rescale(values, centre, 1 / deviation)
