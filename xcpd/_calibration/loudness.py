@@ -36,8 +36,8 @@ def loudness_weights(values: Floats, lengths: Ints, units: Floats, quiet: Floats
 
     `quiet` is each channel's `quiet_level`, in the square of its `units`.
     """
-    weights = np.ones(values.shape[:2])
-    _weigh_each(values, lengths, units, quiet, *block_buffers(values.shape[1]), weights)
+    weights, line = np.ones(values.shape[:2]), np.empty(values.shape[1])
+    _weigh_each(values, lengths, units, quiet, line, *block_buffers(values.shape[1]), weights)
     return weights
 
 
@@ -52,6 +52,7 @@ def _weigh_each(
     lengths: Ints,
     units: Floats,
     quiet: Floats,
+    line: Floats,
     variances: Floats,
     scratch: Floats,
     weights: Floats,
@@ -59,15 +60,16 @@ def _weigh_each(
     for s in range(len(values)):
         for j in range(values.shape[2]):
             if quiet[s, j] < math.inf:
-                blocks = block_variances(values[s, : lengths[s], j], units[s, j], variances)
+                for i in range(lengths[s]):
+                    line[i] = values[s, i, j] / units[s, j]
+                blocks = block_variances(line[: lengths[s]], variances)
                 lower_weights(variances[:blocks], quiet[s, j], scratch, weights[s, : lengths[s]])
 
 
 @subroutine
-def block_variances(line: Floats, unit: float, variances: Floats) -> int:
+def block_variances(line: Floats, variances: Floats) -> int:
     """Fill in the variance of each block, and return their number. The last may be longer."""
-    n, inverse = len(line), 1 / unit
-    blocks = n // BLOCK
+    n, blocks = len(line), len(line) // BLOCK
     for block in range(blocks):
         first = max(block * BLOCK, 2)
         stop = (block + 1) * BLOCK if block + 1 < blocks else n - 1
@@ -75,7 +77,7 @@ def block_variances(line: Floats, unit: float, variances: Floats) -> int:
         total = 0.0
         for i in range(first, stop):
             after = abs(line[natural(i + 1)] - line[natural(i)])
-            total += (max(min(before, here), min(max(before, here), after)) * inverse) ** 2
+            total += max(min(before, here), min(max(before, here), after)) ** 2
             before, here = here, after
         variances[block] = total / (stop - first)
     return blocks

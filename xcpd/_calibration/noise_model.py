@@ -34,6 +34,8 @@ class Form(NamedTuple):
     independent: bool
     """`Channel.independent`."""
     drift: bool
+    weighed: bool
+    """Whether the search will weigh rows by their loudness, so that `loudest` is not needed."""
     covariates: int
     """How many each channel is regressed on."""
     own_covariates: bool
@@ -150,7 +152,7 @@ def _fit_each(
             model.tails[s, j], model.slope[s, j] = fit.tails, fit.slope
             for i in range(n):
                 model.residuals[s, i, j], weights[i] = buffers.residuals[i], 1.0
-            if measures_loudness:
+            if measures_loudness and not form.weighed:
                 lasting = _weigh(buffers.residuals[:n], floor, scratch, weights)[1]
                 for i in range(n if lasting > 1 else 0):
                     model.loudest[s, j] += lasting * weights[i] * buffers.residuals[i] ** 2 / n
@@ -159,7 +161,7 @@ def _fit_each(
 @subroutine
 def _weigh(line: Floats, floor: float, scratch: _Scratch, weights: Floats) -> tuple[float, float]:
     """Lower the weights where the line is loud. Returns its quiet level, and greatest loudness."""
-    variances = scratch.variances[: block_variances(line, 1.0, scratch.variances)]
+    variances = scratch.variances[: block_variances(line, scratch.variances)]
     quiet = quiet_level(variances, floor, scratch.window, scratch.medians)
     if quiet == math.inf:
         return quiet, 1.0

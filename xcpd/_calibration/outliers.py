@@ -29,6 +29,7 @@ _FILL_VALUE = 1e8
 LARGEST_RADIUS = WINDOW
 """Of the running median. It meets `_RISK` if an eighth of a billion rows are outliers."""
 _LEAST_RADIUS = SHORTEST_SEGMENT - 1
+_LEAST_WINDOW = 2 * _LEAST_RADIUS + 1
 
 
 class Outliers(NamedTuple):
@@ -43,8 +44,8 @@ def find_outliers(values: Floats, lengths: Ints, totals: Ints, texture: Texture)
     """`values` holds `lengths` rows of each series, which has `totals` in all."""
     shape = texture.grid.shape
     outliers = Outliers(np.full(shape, np.inf), np.full(shape, _LEAST_RADIUS))
-    residuals = np.empty(values.shape[1])
-    _set_each(values, lengths, totals, texture, residuals, _scratch(), outliers)
+    residuals, windows = np.empty(values.shape[1]), np.empty((_LEAST_WINDOW, values.shape[1]))
+    _set_each(values, lengths, totals, texture, residuals, windows, _scratch(), outliers)
     return outliers
 
 
@@ -65,6 +66,7 @@ def _set_each(
     totals: Ints,
     texture: Texture,
     residuals: Floats,
+    windows: Floats,
     scratch: Floats,
     outliers: Outliers,
 ) -> None:
@@ -74,8 +76,7 @@ def _set_each(
             if n < 2 * SHORTEST_SEGMENT or not texture.noisy[s, j]:
                 continue
             line, unit = values[s, :n, j], texture.typical[s, j]
-            for i in range(n):
-                residuals[i] = (line[i] - median_around(line, i, _LEAST_RADIUS, scratch)) / unit
+            _subtract_running_median(line, unit, windows, residuals)
             deviation = max(unit * _huber_deviation(residuals, n), texture.least[s, j])
             above = below = 0
             for i in range(n):
@@ -85,6 +86,24 @@ def _set_each(
             outliers.deviation[s, j] = deviation
             radius = _safe_radius(max(above, below) / n, totals[s])
             outliers.radius[s, j] = min(radius, (n - 1) // 2)
+
+
+@subroutine
+def _subtract_running_median(line: Floats, unit: float, windows: Floats, residuals: Floats) -> None:
+    """With the least radius. All windows are bubble-sorted at once, which needs no branch."""
+    count = len(line) - _LEAST_WINDOW + 1
+    for k in range(_LEAST_WINDOW):
+        for i in range(count):
+            windows[k, i] = line[natural(i + k)]
+    for unsorted in range(_LEAST_WINDOW - 1, _LEAST_RADIUS - 1, -1):
+        for k in range(unsorted):
+            lower, upper = windows[k], windows[k + 1]
+            for i in range(count):
+                a, b = lower[natural(i)], upper[natural(i)]
+                lower[natural(i)], upper[natural(i)] = (a if a < b else b), (b if a < b else a)
+    for i in range(len(line)):
+        window = max(0, min(i - _LEAST_RADIUS, count - 1))
+        residuals[i] = (line[i] - windows[_LEAST_RADIUS, natural(window)]) / unit
 
 
 @subroutine

@@ -71,7 +71,7 @@ def assess(
 
     regresses = traits.regression or traits.lags > 0
     rows = transform(tamed) if regresses else source._replace(values=treatment.points(tamed))
-    form = _form(traits, rows, robust)
+    form = _form(traits, rows, robust, may_weigh)
     weight_unit = _weight_unit(rows)
     rows = rows._replace(
         weights=np.maximum(rows.weights / weight_unit[:, None, None], _LEAST_WEIGHT)
@@ -79,19 +79,17 @@ def assess(
     sampled = sampled._replace(totals=sampled.totals - traits.lags)
     model = fit_noise(rows, sampled, texture, form)
 
-    weighs = may_weigh and robust and is_about_location(traits) and traits.takes_weights
-    weighs = weighs and not (regresses or source.weights.shape[2])
     # Absolute errors grow with an outlier too, though more slowly than squares.
     clips = robust and bool(traits.outlier_sensitive or traits.scale_power or traits.periods)
     # Without weights, the whole series counts as being as loud as its loudest stretch.
-    variance = np.maximum(model.variance * model.tails, 0 if weighs else model.loudest)
+    variance = np.maximum(model.variance * model.tails, model.loudest)
     deviation = model.unit * np.sqrt(variance) * model.inflation ** (1 / (traits.scale_power or 2))
     origin = (tamed if clips else values)[:, 0] * traits.shift_invariant
     # A few equal values have no variance, and two values have no median between them.
     dithers = fits_spread(cost) or (robust and traits.scale_power == 1)
     treatment = treatment._replace(
         outliers=outliers if clips else None,
-        loudness=(model.unit, _quiet_levels(model, traits)) if weighs else None,
+        loudness=(model.unit, _quiet_levels(model, traits)) if form.weighed else None,
         grid=np.maximum(texture.grid, _gaps_between_modes(model, rows)) if dithers else None,
         slope=model.slope * model.unit if form.drift else None,
         rescaling=(origin, 1 / deviation) if traits.scale_power else None,
@@ -120,14 +118,17 @@ def _gaps_between_modes(model: NoiseModel, rows: Rows) -> Floats:
     return has_modes * 2 * np.sqrt(model.variance) * model.unit
 
 
-def _form(traits: Traits, rows: Rows, robust: bool) -> Form:
+def _form(traits: Traits, rows: Rows, robust: bool, may_weigh: bool) -> Form:
     channels, columns = rows.values.shape[2], rows.covariates.shape[2]
+    regression = Form(not robust, False, False, columns, False, traits.shift_invariant)
     if traits.regression:
-        return Form(not robust, False, columns, False, traits.shift_invariant)
+        return regression
     if traits.lags:
-        own = traits.lags if columns == channels * traits.lags else 0
-        return Form(not robust, False, own, True, traits.shift_invariant)
-    return Form(not robust, robust and traits.shift_invariant, 0, False, True)
+        lags = traits.lags if columns == channels * traits.lags else 0
+        return regression._replace(covariates=lags, own_covariates=True)
+    takes_weights = may_weigh and traits.takes_weights and not rows.weights.shape[2]
+    weighed = robust and takes_weights and is_about_location(traits)
+    return Form(not robust, robust and traits.shift_invariant, weighed, 0, False, True)
 
 
 def _weight_unit(rows: Rows) -> Floats:
