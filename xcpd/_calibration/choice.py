@@ -201,9 +201,10 @@ def _appraise(
     # The price is the length of a code: which rows are breakpoints, and each segment's parameters.
     # For a few breakpoints it is that of the modified BIC, and for many it is lower.
     price = 2 * (math.lgamma(n) - math.lgamma(count) - math.lgamma(n - count + 1))
-    here = 0
+    here = longest = 0
     while here != end:
         length = segments.starts[segments.later[here]] - segments.starts[here]
+        longest = max(longest, length)
         price, here = price + (1 + channel.covariates) * math.log(length), segments.later[here]
     if sloped:
         more, scatter = remove_slope(segments, end, channel.times, channel.weights, residuals)
@@ -222,7 +223,8 @@ def _appraise(
     score, inflation = fit_autocorrelation(
         residuals, channel.weights, count, rounding, buffers.sums
     )
-    inflation = min(inflation, max(_MOST_INFLATION, n / _FEWEST_INDEPENDENT))
+    # The sum of m values has at most m times the variance that it has if they are independent.
+    inflation = min(inflation, longest, max(_MOST_INFLATION, n / _FEWEST_INDEPENDENT))
     return Fit(score + price, variance, tails, inflation, slope, scatter, rung)
 
 

@@ -94,7 +94,8 @@ def _shares(found: Assessment) -> Floats:
 def channel_dependence(noise: Floats) -> tuple[float, int]:
     """`NullGains.overlap` and `NullGains.copies`, from the ``(channels, rows)`` noise.
 
-    The overlap is the largest eigenvalue of the correlation matrix.
+    The overlap is the largest eigenvalue of the correlation matrix, less what sampling alone adds
+    to it by the law of Marchenko and Pastur.
     """
     noise = np.ascontiguousarray(noise)
     directions = noise / np.sqrt(np.maximum(np.square(noise).sum(axis=1, keepdims=True), TINY))
@@ -102,9 +103,10 @@ def channel_dependence(noise: Floats) -> tuple[float, int]:
         return 1.0, 1
     # A @ A.T and A.T @ A have the same largest eigenvalue, so use the smaller of the two.
     narrow = directions if len(directions) <= directions.shape[1] else directions.T
-    overlap = np.linalg.eigvalsh(narrow @ narrow.T)[-1]
+    by_chance = (1 + np.sqrt(len(directions) / directions.shape[1])) ** 2 - 1
+    overlap = np.linalg.eigvalsh(narrow @ narrow.T)[-1] - by_chance
     copies = 1
     for first in range(0, len(directions), _CHANNELS_PER_BLOCK):
         correlations = directions[first : first + _CHANNELS_PER_BLOCK] @ directions.T
         copies = max(copies, int((np.abs(correlations) > _COPY_CORRELATION).sum(axis=1).max()))
-    return max(1.0, float(overlap)), copies
+    return max(float(copies), float(overlap)), copies

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xcpd._calibration.order import order_statistic
-from xcpd._core.floats import TINY
+from xcpd._core.floats import FEW_ROUNDINGS, TINY
 from xcpd._core.jit import kernel
 from xcpd._core.noise import (
     LEAST_CONSECUTIVE_SHARE,
@@ -57,7 +57,7 @@ def _describe_each(values: Floats, lengths: Ints, sizes: Floats, texture: Textur
             smallest = smallest_after_repeat = math.inf
             for i in range(1, n):
                 size = abs(values[s, i, j] - values[s, i - 1, j])
-                if size == 0:
+                if size <= FEW_ROUNDINGS * abs(values[s, i, j]):  # as 0.1 + 0.2 differs from 0.3
                     repeats += 1
                     stuck += (repeats >= STUCK_LENGTH) + (repeats == STUCK_LENGTH) * (repeats - 1)
                     continue
