@@ -23,7 +23,9 @@ def calibrate_block(problems: Problems, *, robust: bool) -> Calibrations:
     largest = np.fmax.reduce(np.abs(problems.values), axis=(1, 2), initial=0)
     problems = problems.only((problems.lengths <= STRETCH * STRETCHES) & (largest <= HUGE))
     source, cost = problems.source, problems.cost
-    sampled = Sampled(np.arange(source.values.shape[1], dtype=float), source.lengths)
+    sampled = Sampled.of(
+        np.arange(source.values.shape[1], dtype=float), source.lengths, source.lengths
+    )
     found = assess(source, sampled, cost, lambda v: problems.with_values(v).signal, robust=robust)
     treated = found.treatment.apply(source, sampled.times)
     problems = replace(problems, source=treated)

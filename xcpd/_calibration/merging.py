@@ -133,33 +133,3 @@ def find_residuals(
             for i in range(start, stop):
                 residuals[natural(i)] = line[natural(i)] - mean
         here = segments.later[here]
-
-
-@subroutine
-def remove_slope(
-    segments: Segments, end: int, times: Floats, weights: Floats, residuals: Floats
-) -> tuple[float, float]:
-    """Take out of the residuals one slope that all segments share.
-
-    Returns the slope, and the sum of squares of the times about each segment's mean time. The
-    square of the first times the second is what the slope gains.
-    """
-    product = scatter = slope = 0.0
-    for subtracting in (False, True):
-        here = 0
-        while here != end:
-            start, stop = segments.starts[here], segments.starts[segments.later[here]]
-            middle = 0.0
-            for i in range(start, stop):
-                middle += weights[natural(i)] * times[natural(i)]
-            middle /= segments.weights[here]
-            for i in range(start, stop):
-                time = times[natural(i)] - middle
-                if subtracting:
-                    residuals[natural(i)] -= slope * time
-                else:
-                    product += weights[natural(i)] * time * residuals[natural(i)]
-                    scatter += weights[natural(i)] * time * time
-            here = segments.later[here]
-        slope = product / scatter if scatter > 0 else 0.0
-    return slope, scatter

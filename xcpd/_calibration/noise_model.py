@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xcpd._calibration.choice import Buffers, Channel, choose
+from xcpd._calibration.drift import HIGHEST
 from xcpd._calibration.loudness import block_buffers, block_variances, lower_weights, quiet_level
 from xcpd._calibration.regression import Regression
 from xcpd._calibration.texture import SHORTEST_SEGMENT, Texture
@@ -26,6 +27,12 @@ class Sampled(NamedTuple):
     """The position of each row, from that of the first. All series have the same."""
     totals: Ints
     """How many rows each whole series has."""
+    middles: Floats
+    """For each series, the time halfway to its last row here."""
+
+    @classmethod
+    def of(cls, times: Floats, lengths: Ints, totals: Ints) -> "Sampled":
+        return cls(times, totals, np.maximum(times[lengths - 1], 1) / 2)
 
 
 class Form(NamedTuple):
@@ -54,7 +61,8 @@ class NoiseModel(NamedTuple):
     """`Fit.tails`."""
     inflation: Floats
     """The long-run variance over the variance: ``(1 + ρ) / (1 - ρ)`` for an AR(1) process."""
-    slope: Floats
+    drift: Floats
+    """``(series, channels, terms)``: `Drift.coefficients`, with zeros for the terms it lacks."""
     quiet: Floats
     """`quiet_level`; inf if the loudness is not measured."""
     loudest: Floats
@@ -67,6 +75,7 @@ class NoiseModel(NamedTuple):
 class _Scratch(NamedTuple):
     line: Floats
     weights: Floats
+    times: Floats
     variances: Floats
     window: Floats
     medians: Floats
@@ -76,12 +85,12 @@ def fit_noise(rows: Rows, sampled: Sampled, texture: Texture, form: Form) -> Noi
     """`rows` are without their outliers. Their weights, if any, are such that Σw² = Σw."""
     size, length, channels = rows.values.shape
     unit, variance, tails, inflation = np.ones((4, size, channels))
-    slope, loudest = np.zeros((2, size, channels))
+    drift, loudest = np.zeros((size, channels, HIGHEST)), np.zeros((size, channels))
     quiet = np.full((size, channels), np.inf)
     per_row = np.zeros(rows.values.shape), np.zeros(rows.values.shape, bool)
-    model = NoiseModel(unit, variance, tails, inflation, slope, quiet, loudest, *per_row)
-    line, weights, medians = np.empty((3, length))
-    scratch = _Scratch(line, weights, *block_buffers(length), medians)
+    model = NoiseModel(unit, variance, tails, inflation, drift, quiet, loudest, *per_row)
+    line, weights, times, medians = np.empty((4, length))
+    scratch = _Scratch(line, weights, times, *block_buffers(length), medians)
     fits = None
     if form.covariates or not form.intercept:
         # Only a segment at the end of a stretch may be shorter than the least that is chosen.
@@ -114,6 +123,8 @@ def _fit_each(
     for s in range(len(rows.lengths)):
         n = rows.lengths[s]
         line, weights = scratch.line[:n], scratch.weights[:n]
+        for i in range(n):
+            scratch.times[i] = sampled.times[i] / sampled.middles[s] - 1
         for j in range(rows.values.shape[2]):
             values, extent = rows.values[s, :n, j], 0.0
             origin = values[0] if form.intercept and n else 0.0
@@ -145,13 +156,16 @@ def _fit_each(
             stretch = STRETCH if n < sampled.totals[s] else n
             facts = model.variance[s, j], texture.moving[s, j], form.covariates, stretch
             channel = Channel(
-                line, weights, sampled.times, *facts, sampled.totals[s], form.independent
+                line, weights, scratch.times, *facts, sampled.totals[s], form.independent
             )
-            fit = choose(channel, fits, form.drift, buffers, model.starts[s, :n, j])
+            fit = choose(channel, fits, form.drift, buffers)
             model.variance[s, j], model.inflation[s, j] = fit.variance, fit.inflation
-            model.tails[s, j], model.slope[s, j] = fit.tails, fit.slope
+            model.tails[s, j] = fit.tails
+            for k in range(fit.degree):
+                model.drift[s, j, k] = buffers.drift.coefficients[k]
             for i in range(n):
                 model.residuals[s, i, j], weights[i] = buffers.residuals[i], 1.0
+                model.starts[s, i, j] = buffers.chosen[i] >= fit.rung
             if measures_loudness and not form.weighed:
                 lasting = _weigh(buffers.residuals[:n], floor, scratch, weights)[1]
                 for i in range(n if lasting > 1 else 0):

@@ -69,17 +69,36 @@ def pool(fits: Regression, left: int, right: int, share: float, weight: float, k
                 fits.moments[left, b, a] = matrix[b, a]
         if keep:
             fits.means[left, a] += share * fits.vector[a]
+    eliminate(matrix, size, fits.vector)
+    return max(matrix[size - 1, size - 1], 0.0)
+
+
+@subroutine
+def eliminate(matrix: Floats, size: int, scratch: Floats) -> None:
+    """Gaussian elimination on the upper triangle of the moments of some covariates and a response.
+
+    The last entry becomes the residual sum of squares. A collinear covariate gets a pivot of 0.
+    """
     for a in range(size):
-        fits.vector[a] = matrix[a, a]
+        scratch[a] = matrix[a, a]
     for a in range(size - 1):
-        if not matrix[a, a] > _COLLINEAR * fits.vector[a]:
+        if not matrix[a, a] > _COLLINEAR * scratch[a]:
             matrix[a, a] = 0.0
             continue
         for b in range(a + 1, size):
             factor = matrix[a, b] / matrix[a, a]
             for c in range(b, size):
                 matrix[b, c] -= factor * matrix[a, c]
-    return max(matrix[size - 1, size - 1], 0.0)
+
+
+@subroutine
+def substitute_back(matrix: Floats, size: int, coefficients: Floats) -> None:
+    """Solve for the coefficients, after `eliminate`."""
+    for a in range(size - 2, -1, -1):
+        rest = matrix[a, size - 1]
+        for b in range(a + 1, size - 1):
+            rest -= matrix[a, b] * coefficients[b]
+        coefficients[a] = rest / matrix[a, a] if matrix[a, a] > 0 else 0.0
 
 
 @subroutine
@@ -87,12 +106,8 @@ def write_residuals(
     fits: Regression, segment: int, start: int, stop: int, line: Floats, residuals: Floats
 ) -> None:
     pool(fits, segment, -1, 0.0, 0.0, False)
-    last, matrix, slopes = len(fits.vector) - 1, fits.matrix, fits.vector
-    for a in range(last - 1, -1, -1):
-        rest = matrix[a, last]
-        for b in range(a + 1, last):
-            rest -= matrix[a, b] * slopes[b]
-        slopes[a] = rest / matrix[a, a] if matrix[a, a] > 0 else 0.0
+    last, slopes = len(fits.vector) - 1, fits.vector
+    substitute_back(fits.matrix, last + 1, slopes)
     for i in range(start, stop):
         residual = line[i] - fits.means[segment, last]
         for a in range(last):

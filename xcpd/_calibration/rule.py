@@ -91,7 +91,7 @@ def assess(
         outliers=outliers if clips else None,
         loudness=(model.unit, _quiet_levels(model, traits)) if form.weighed else None,
         grid=np.maximum(texture.grid, _gaps_between_modes(model, rows)) if dithers else None,
-        slope=model.slope * model.unit if form.drift else None,
+        drift=(model.drift * model.unit[..., None], sampled.middles) if form.drift else None,
         rescaling=(origin, 1 / deviation) if traits.scale_power else None,
     )
     return Assessment(treatment, model, texture.typical > 0, deviation, weight_unit)

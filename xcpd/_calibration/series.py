@@ -58,7 +58,8 @@ def calibrate(problem: Problem, *, robust: bool, may_weigh: bool = True) -> Cali
         return _as_block(cost.transform(sample.holding([piece._replace(values=values[0])])).whole())
 
     first = int(piece.positions[0])
-    sampled = Sampled((piece.positions - first).astype(float), np.array([source.length]))
+    times = (piece.positions - first).astype(float)
+    sampled = Sampled.of(times, np.array([sample.length]), np.array([source.length]))
     found = assess(_as_block(piece), sampled, cost, transform, robust=robust, may_weigh=may_weigh)
     if sample.length < source.length and not found.varies.all():
         found = _with_unsampled_steps(found, source)

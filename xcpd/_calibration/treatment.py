@@ -35,7 +35,8 @@ class Treatment(NamedTuple):
     grid: Floats | None = None
     """Rounded values are spread evenly over a step of this grid, which is called dithering. A run
     of equal values would otherwise look like a change to a variance of zero."""
-    slope: Floats | None = None
+    drift: tuple[Floats, Floats] | None = None
+    """`NoiseModel.drift` in the values' units, and `Sampled.middles`."""
     rescaling: tuple[Floats, Floats] | None = None
     """What is subtracted from each channel, and what it is then multiplied by."""
 
@@ -53,8 +54,8 @@ class Treatment(NamedTuple):
             # Each channel starts at another place in the sequence, with a stride of its own.
             turns = np.outer(times, 1 + 2 * np.arange(values.shape[2])) * _GOLDEN_RATIO
             values = values + self.grid[:, None] * (turns % 1)
-        if self.slope is not None and self.slope.any():
-            values = values - self.slope[:, None] * times[:, None]
+        if self.drift is not None and self.drift[0].any():
+            values = _without_drift(values, times, *self.drift)
         if self.rescaling is not None:
             with np.errstate(over="ignore"):  # the search refuses a value that is too large
                 values = (values - self.rescaling[0][:, None]) * self.rescaling[1][:, None]
@@ -71,3 +72,14 @@ class Treatment(NamedTuple):
         if not self.periods:
             return points
         return np.arctan2(points[..., 1::2], points[..., ::2]) * np.array(self.periods) / math.tau
+
+
+def _without_drift(values: Floats, times: Floats, coefficients: Floats, middles: Floats) -> Floats:
+    drifting = np.flatnonzero(coefficients.any(axis=(1, 2)))
+    scaled = (times / middles[drifting, None] - 1)[..., None]
+    drift = np.zeros((len(drifting), *values.shape[1:]))
+    for term in np.moveaxis(coefficients[drifting], 2, 0)[::-1]:  # by Horner's rule
+        drift = (drift + term[:, None]) * scaled
+    result = values.copy()
+    result[drifting] -= drift
+    return result
