@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcpd._calibration.choice import Buffers, Channel, choose
+from xcpd._calibration.appraisal import Buffers, Channel
+from xcpd._calibration.choice import choose
 from xcpd._calibration.drift import HIGHEST
 from xcpd._calibration.loudness import block_buffers, block_variances, lower_weights, quiet_level
 from xcpd._calibration.regression import Regression
@@ -24,7 +25,7 @@ class Sampled(NamedTuple):
     """Where the rows of a block lie in their series."""
 
     times: Floats
-    """The position of each row, from that of the first. All series have the same."""
+    """The time of each row, in samples since the first. All series have the same."""
     totals: Ints
     """How many rows each whole series has."""
     middles: Floats

@@ -8,11 +8,7 @@ import numpy as np
 from xcpd._calibration.order import order_statistic
 from xcpd._core.floats import FEW_ROUNDINGS, TINY
 from xcpd._core.jit import kernel
-from xcpd._core.noise import (
-    LEAST_CONSECUTIVE_SHARE,
-    NOISELESS_STEP_DEVIATIONS,
-    STUCK_LENGTH,
-)
+from xcpd._core.noise import LEAST_CONSECUTIVE_SHARE, NOISELESS_STEP_DEVIATIONS, STUCK_LENGTH
 from xcpd._core.types import Bools, Floats, Ints
 
 SHORTEST_SEGMENT = 4
