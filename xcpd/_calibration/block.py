@@ -18,14 +18,14 @@ class Calibrations(NamedTuple):
     gains: NullGains
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a series that is left out may hold anything
 def calibrate_block(problems: Problems, *, robust: bool) -> Calibrations:
     """What `calibrate` gives for each series, bit for bit."""
     largest = np.fmax.reduce(np.abs(problems.values), axis=(1, 2), initial=0)
     problems = problems.only((problems.lengths <= STRETCH * STRETCHES) & (largest <= HUGE))
     source, cost = problems.source, problems.cost
-    sampled = Sampled.of(
-        np.arange(source.values.shape[1], dtype=float), source.lengths, source.lengths
-    )
+    times = problems.lost.counted_in(np.arange(source.values.shape[1]))
+    sampled = Sampled.of(times, source.lengths, source.lengths)
     found = assess(source, sampled, cost, lambda v: problems.with_values(v).signal, robust=robust)
     treated = found.treatment.apply(source, sampled.times)
     problems = replace(problems, source=treated)

@@ -1,6 +1,6 @@
 """Calibrating one series, which may be too long to hold, or lack a channel for a while."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -57,13 +57,16 @@ def calibrate(problem: Problem, *, robust: bool, may_weigh: bool = True) -> Cali
     def transform(values: Floats) -> Rows:
         return _as_block(cost.transform(sample.holding([piece._replace(values=values[0])])).whole())
 
-    first = int(piece.positions[0])
-    times = (piece.positions - first).astype(float)
-    sampled = Sampled.of(times, np.array([sample.length]), np.array([source.length]))
+    first = problem.lost.counted_in(piece.positions[:1])
+
+    def times_of(piece: Piece) -> Floats:
+        return problem.lost.counted_in(piece.positions) - first
+
+    sampled = Sampled.of(times_of(piece), np.array([sample.length]), np.array([source.length]))
     found = assess(_as_block(piece), sampled, cost, transform, robust=robust, may_weigh=may_weigh)
     if sample.length < source.length and not found.varies.all():
         found = _with_unsampled_steps(found, source)
-    problem = problem.with_source(_treated(source, found.treatment, first))
+    problem = problem.with_source(_treated(source, found.treatment, times_of))
 
     part = problem.signal.sample(STRETCH, STRETCHES) if not problem.traits.scale_power else sample
     part = part.edited(lambda p, _: p._replace(starts=p.positions))  # an edge at every row
@@ -97,11 +100,9 @@ def _with_unsampled_steps(found: Assessment, source: Signal) -> Assessment:
     return found._replace(treatment=treatment, varies=noise.varies[None], deviation=deviation)
 
 
-def _treated(signal: Signal, treatment: Treatment, first: int) -> Signal:
-    """`first` is the position of the signal's first row."""
-
+def _treated(signal: Signal, treatment: Treatment, times_of: Callable[[Piece], Floats]) -> Signal:
     def treat(piece: Piece) -> Piece:
-        rows = treatment.apply(_as_block(piece), (piece.positions - first).astype(float))
+        rows = treatment.apply(_as_block(piece), times_of(piece))
         return piece._replace(values=rows.values[0], weights=rows.weights[0])
 
     def pieces() -> Iterator[Piece]:
@@ -134,7 +135,7 @@ def _calibrate_by_channel(problem: Problem, robust: bool) -> Calibration:
             channels[j] = channel.holding([])
             continue
         cost = cost_of_channel(problem.cost, j, len(channels))
-        alone = Problem(channel, cost, traits.min_size).with_source(channel)
+        alone = Problem(channel, cost, traits.min_size, lost=problem.lost).with_source(channel)
         one = calibrate(alone, robust=robust, may_weigh=False)  # a row has one weight for them all
         channels[j], deviation[j] = one.problem.source, one.deviation[0]
         measured.append(one)

@@ -41,7 +41,7 @@ class Treatment(NamedTuple):
     """What is subtracted from each channel, and what it is then multiplied by."""
 
     def apply(self, rows: Rows, times: Floats) -> Rows:
-        """`times` are the rows' positions, from that of the first row of the series."""
+        """`times` are those of the rows, in samples since the first row of the series."""
         values, weights = rows.values, rows.weights
         if self.coefficients is not None:
             values = values - np.array(list(map(project, rows.covariates, self.coefficients)))

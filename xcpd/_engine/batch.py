@@ -97,7 +97,8 @@ def _posed(slab: Floats, length: int, settings: Settings) -> Problems:
     needed = min_size + traits.lags - lead
     lengths = _complete_lengths(slab, values, weights)
     lengths[lengths < max(needed, length if settings.missing == "raise" else 0)] = 0
-    return Problems(Rows(values, covariates, weights, lengths), settings.cost, min_size, lead)
+    rows = Rows(values, covariates, weights, lengths)
+    return Problems(rows, settings.cost, min_size, lead, lost=settings.clock.lost)
 
 
 def _complete_lengths(slab: Floats, values: Floats, weights: Floats) -> Ints:

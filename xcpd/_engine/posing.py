@@ -85,6 +85,8 @@ def pose(recording: Recording, settings: Settings, *, fills: bool = True) -> Pos
             f"channel {settings.name_of(int(too_slow.argmax()))} has too few values for features, "
             "and is left out; segment it on its own"
         )
+    if not placement.moves_rows:
+        problem = replace(problem, lost=settings.clock.lost)
     return Posed(problem, survey, frames, placement)
 
 

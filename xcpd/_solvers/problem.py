@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from xcpd._core.channels import rows_before
+from xcpd._core.clock import LostRows
 from xcpd._core.errors import SeriesError, Status
 from xcpd._core.jit import kernel
 from xcpd._core.pace import Pace
@@ -89,6 +90,8 @@ class Problem:
     """What costs and penalties are multiplied by to report them, if the signal was rescaled."""
     forced: tuple[int, ...] = ()
     """The positions at which `max_gap` starts a segment. A search gets one stretch at a time."""
+    lost: LostRows = field(default_factory=LostRows)
+    """The samples that the clock skips between positions, during which a drift goes on."""
 
     @cached_property
     def traits(self) -> Traits:

@@ -5,11 +5,12 @@ raise an error, or which needs more than these loops do, is left unsolved.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from xcpd._core.clock import LostRows
 from xcpd._core.traits import Traits
 from xcpd._core.types import Bools, Floats, Ints
 from xcpd._solvers import block_sums
@@ -55,6 +56,8 @@ class Problems:
     """``(series, 2)``: the weight and the total of each one's `LengthPrior`."""
     part: tuple[Rows, BlockSums] | None = None
     """Set by `on_part`."""
+    lost: LostRows = field(default_factory=LostRows)
+    """As in `Problem`."""
 
     def __len__(self) -> int:
         return len(self.lengths)
