@@ -2,15 +2,24 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy.signal import lfilter
 
 import xcpd
 from tests.catalogue import NAMED
-from tests.helpers import found, noise, steps
+from tests.helpers import found, listed, noise, steps
 
 
 def red(n, correlation, seed):
     return lfilter([1], [1, -correlation], noise(n + 500, seed=seed))[500:]
+
+
+def two_modes(n, share, seed):
+    return 2.0 * (np.random.default_rng([seed, 1]).random(n) < share) + 0.05 * noise(n, seed=seed)
+
+
+def loud(n, seed, factor, start, stop):
+    return noise(n, seed=seed) * np.where((np.arange(n) / n - start) % 1 < stop - start, factor, 1)
 
 
 NOISES = {
@@ -19,13 +28,114 @@ NOISES = {
     "very red": lambda n, seed: red(n, 0.9, seed),
     "heavy": lambda n, seed: np.random.default_rng(seed).standard_t(3, n),
     "rounded": lambda n, seed: (0.4 * noise(n, seed=seed)).round(),
+    "two modes": lambda n, seed: two_modes(n, 0.2, seed),
+    "two equal modes": lambda n, seed: two_modes(n, 0.5, seed),
 }
+LOUDNESS = {
+    "a burst": lambda n, seed: loud(n, seed, 10, 0.5, 0.7),
+    "a loud half": lambda n, seed: loud(n, seed, 5, 0.5, 1),
+    "swelling": lambda n, seed: noise(n, seed=seed) * np.exp(np.sin(np.linspace(0, 12, n))),
+}
+OTHER_NOISES = {
+    "a rare mode": lambda n, seed: two_modes(n, 0.08, seed),
+    "skewed": lambda n, seed: np.exp(noise(n, seed=seed)),
+    "Cauchy": lambda n, seed: np.random.default_rng(seed).standard_cauchy(n),
+    "red and rounded": lambda n, seed: (0.4 * red(n, 0.8, seed)).round(),
+    "half stuck": lambda n, seed: noise(n, seed=seed) * (np.arange(n) > 0.7 * n),
+}
+ALL_NOISES = NOISES | LOUDNESS | OTHER_NOISES
 
 
-@pytest.mark.parametrize("kind", NOISES)
-@pytest.mark.parametrize(("n", "series"), [(200, 200), (3000, 40), (100_000, 4)])
+def found_in_each(series, **options):
+    """They may differ in length."""
+    padded = np.full((len(series), max(map(len, series)), *series[0].shape[1:]), np.nan)
+    for line, one in zip(padded, series, strict=True):
+        line[: len(one)] = one
+    dims = ("series", "time", "channel")[: padded.ndim]
+    return listed(xr.DataArray(padded, dims=dims).cpd.segment(**options))
+
+
+@pytest.mark.parametrize("kind", ALL_NOISES)
+@pytest.mark.parametrize(("n", "series"), [(200, 400), (3000, 100), (100_000, 4)])
 def test_noise_seldom_has_a_breakpoint(kind, n, series):
-    assert np.mean([bool(found(NOISES[kind](n, seed))) for seed in range(series)]) <= 0.05
+    each = found_in_each([ALL_NOISES[kind](n, seed) for seed in range(series)])
+    assert np.mean([bool(breakpoints) for breakpoints in each]) <= 0.05
+
+
+def staircase(random, kind, count, longest):
+    """Steps of 10 or more between segments of 5 rows or more, without noise; and their places."""
+    signs = random.choice([-1, 1], count)
+    sizes = {
+        "on and off": 10 * (-1) ** np.arange(count),
+        "rising": np.full(count, 10),
+        "wandering": signs * random.uniform(10, 20, count),
+        "of all sizes": signs * 10 ** random.uniform(1, 6, count),
+    }[kind]
+    lengths = random.integers(5, longest + 1, count + 1)
+    levels = random.normal(0, 1000) + np.append(0, np.cumsum(sizes))
+    return np.repeat(levels, lengths), set(np.cumsum(lengths)[:-1].tolist())
+
+
+STAIRCASES = ["on and off", "rising", "wandering", "of all sizes"]
+
+
+@pytest.mark.parametrize("kind", STAIRCASES)
+@pytest.mark.parametrize("longest", [5, 60])
+@pytest.mark.parametrize(("count", "series"), [(1, 200), (3, 200), (30, 100), (4000, 3)])
+def test_obvious_steps_are_all_found_and_no_others(kind, longest, count, series):
+    random = np.random.default_rng(count)
+    clean, truths = zip(
+        *(staircase(random, kind, count, longest) for _ in range(series)), strict=True
+    )
+    each = found_in_each([one + random.normal(size=len(one)) for one in clean])
+    assert np.mean([set(b) == truth for b, truth in zip(each, truths, strict=True)]) >= 0.95
+
+
+@pytest.mark.parametrize("kind", STAIRCASES)
+def test_less_noise_never_loses_a_step(kind):
+    random, deviations = np.random.default_rng(0), [3, 1, 0.3, 1e-2, 1e-6, 0]
+    for count in random.integers(1, 12, 30):
+        clean, truth = staircase(random, kind, count, random.choice([5, 30]))
+        draw, earlier = random.normal(size=len(clean)), set()
+        for deviation in deviations:
+            hits = truth & set(found(clean + deviation * draw))
+            assert hits >= earlier
+            earlier = hits
+        assert earlier == truth
+
+
+def test_rounding_errors_are_no_noise():
+    assert found([0.3, 0.1 + 0.2] * 20 + [0.7] * 5 + [0.3] * 30) == [40, 45]
+
+
+def test_a_large_change_does_not_hide_a_small_one():
+    signal = steps([0, 1e4, 1e4 + 3], 300)
+    signal[300] = 5e3  # halfway up
+    assert found(signal)[-1] == pytest.approx(600, abs=2)
+
+
+def test_a_loud_stretch_does_not_hide_a_step_elsewhere():
+    assert found(loud(1000, 0, 20, 0.5, 1) + 4 * (np.arange(1000) >= 200)) == [200]
+
+
+@pytest.mark.parametrize("run", [1, 3])
+@pytest.mark.parametrize("start", [0, 60])
+def test_a_fill_value_does_not_hide_a_step(run, start):
+    signal = 15 + steps([0, 0, 0, 5], 50)
+    signal[start : start + run] = 9.96921e36
+    assert found(signal)[-1] == 150
+
+
+def test_frequent_fill_values_do_not_hide_a_step():
+    signal = steps([0, 5], 500)
+    signal[np.random.default_rng(1).random(1000) < 0.15] = 1e20
+    assert found(signal) == pytest.approx([500], abs=6)
+
+
+def test_returns_of_a_rounded_price_have_no_change_of_variance():
+    for seed in range(5):
+        price = np.round(100 + np.cumsum(0.006 * noise(1001, seed=seed)), 2)
+        assert found(np.diff(np.log(price)), cost="meanvar") == []
 
 
 def test_noise_with_a_long_or_hidden_memory():
@@ -55,11 +165,37 @@ def test_steps_in_red_noise_and_of_all_sizes():
     assert found([0, 0, 5, 5]) == [2]
 
 
-def test_a_drift_is_not_a_staircase_but_a_step_on_it_is_found():
-    drift = np.linspace(0, 10, 2000) + noise(2000)
-    assert found(drift) == []
+DRIFTS = {
+    "gentle": lambda t: 10 * t,
+    "steep": lambda t: 500 * t,
+    "accelerating": lambda t: 20 * t**2,
+    "warming up": lambda t: -20 * np.exp(-3 * t),
+    "a slow cycle": lambda t: 5 * np.sin(6 * t),
+}
+
+
+@pytest.mark.parametrize("kind", DRIFTS)
+@pytest.mark.parametrize(("n", "series"), [(1000, 100), (50_000, 2)])
+def test_a_drift_is_not_a_staircase_but_a_step_on_it_is_found(kind, n, series):
+    drifts = [DRIFTS[kind](np.linspace(0, 1, n)) + noise(n, seed=seed) for seed in range(series)]
+    step = 8 * (np.arange(n) >= 0.6 * n)
+    assert np.mean([b == [] for b in found_in_each(drifts)]) >= 0.95
+    assert np.mean([b == [0.6 * n] for b in found_in_each([d + step for d in drifts])]) >= 0.95
+
+
+def test_each_channel_has_its_own_drift():
+    time = np.arange(1000)
+    signal = np.column_stack([time / 20, -(time**2) / 3e4, 3 * (time >= 400)]) + noise(1000, 3)
+    assert found(signal) == pytest.approx([400], abs=2)
     assert found(np.linspace(0, 1, 100)) == []
-    assert 1000 in found(drift + 10 * (np.arange(2000) >= 1000))
+
+
+def test_a_drift_goes_on_during_a_gap():
+    signal, kept = np.arange(1000) / 10 + noise(1000), np.r_[:400, 700:1000]
+    assert found(signal[kept], times=kept) == []
+    assert found(np.where(np.isin(np.arange(1000), kept), signal, np.nan)) == []
+    block = xr.DataArray(np.tile(signal[kept], (64, 1)), {"time": kept}, ("series", "time"))
+    assert not block.cpd.segment().n_breakpoints.any()
 
 
 def test_the_knob():
@@ -71,26 +207,30 @@ def test_the_knob():
         xcpd.penalties.Auto(0)
 
 
-def example(name, kind, seed, change):
-    """600 samples that suit a cost."""
-    n, after = 600, change * (np.arange(600) >= 300)
-    signal = np.column_stack([NOISES[kind](n, seed), NOISES[kind](n, seed + 99)])
+def example(name, kind, seed, change, n=600):
+    """Samples that suit a cost."""
+    after = change * (np.arange(n) >= n // 2)
+    signal = np.column_stack([ALL_NOISES[kind](n, seed), ALL_NOISES[kind](n, seed + 999)])
     signal /= signal.std(0)
     if name in ("linear", "linear_l1"):
-        return np.column_stack(
-            [signal[:, 0] + (1 + 3 * after) * (2 + signal[:, 1]), 2 + signal[:, 1]]
-        )
+        covariate = 2 + noise(n, seed=seed + 999)
+        return np.column_stack([signal[:, 0] + (1 + 3 * after) * covariate, covariate])
     signal[:, 0] += 3 * after
     return NAMED[name].support(signal + 1)
 
 
+# For the other costs, a change of loudness is a change.
+OF_LOCATION = {"l2", "l1", "trend", "linear", "linear_l1", "ar", "mahalanobis", "rank", "circular"}
+
+
 @pytest.mark.parametrize("name", NAMED)
 def test_every_cost_finds_a_plain_change_and_little_else(name):
-    options = {"cost": name, "jump": 4 if name in ("linear_l1", "ecdf") else 1}
-    alarms = [
-        bool(found(example(name, kind, seed, 0), **options)) for kind in NOISES for seed in range(4)
-    ]
-    assert sum(alarms) <= (5 if name == "linear" else 2)
+    slow = name in ("linear_l1", "ecdf", "rbf", "cosine")
+    options = {"cost": name, "jump": 8 if slow else 1}
+    series = 20 if slow else 60
+    for kind in NOISES | (LOUDNESS if name in OF_LOCATION else {}):
+        each = [found(example(name, kind, seed, 0, 320), **options) for seed in range(series)]
+        assert np.mean([bool(breakpoints) for breakpoints in each]) <= 0.05, kind
     assert found(example(name, "white", 0, 1), **options) == pytest.approx([300], abs=4)
 
 
