@@ -126,9 +126,10 @@ def test_a_fill_value_does_not_hide_a_step(run, start):
     assert found(signal)[-1] == 150
 
 
-def test_frequent_fill_values_do_not_hide_a_step():
+@pytest.mark.parametrize("fill", [1e20, -999])
+def test_frequent_fill_values_do_not_hide_a_step(fill):
     signal = steps([0, 5], 500)
-    signal[np.random.default_rng(1).random(1000) < 0.15] = 1e20
+    signal[np.random.default_rng(1).random(1000) < 0.15] = fill
     assert found(signal) == pytest.approx([500], abs=6)
 
 
@@ -216,7 +217,8 @@ def example(name, kind, seed, change, n=600):
         covariate = 2 + noise(n, seed=seed + 999)
         return np.column_stack([signal[:, 0] + (1 + 3 * after) * covariate, covariate])
     signal[:, 0] += 3 * after
-    return NAMED[name].support(signal + 1)
+    # Angles are kept narrow enough to have a direction, even where they are loud.
+    return NAMED[name].support((signal + 1) / (4 if name == "circular" else 1))
 
 
 # For the other costs, a change of loudness is a change.

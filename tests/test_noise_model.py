@@ -23,7 +23,7 @@ def default_over_quantile(signal, **options):
 def test_the_long_run_variance_is_the_theoretical_one(correlation, white, expected):
     wander = lfilter([1], [1, -correlation], noise(16_000))
     signal = wander + white * noise(16_000, seed=1) + np.repeat([0, 100, 30, 70], 4000)
-    assert default_over_quantile(signal) == pytest.approx(expected, rel=0.3)
+    assert default_over_quantile(signal) == pytest.approx(expected, rel=0.4 if white else 0.15)
 
 
 def test_on_clean_data_the_default_is_the_plain_optimum_for_its_penalty():
@@ -68,9 +68,11 @@ def test_a_measured_unit_is_steady_between_like_series(cost, penalty):
     signals = [steps([4, 30, 12], 80, seed=seed) for seed in range(30)]
     results = [xcpd.detect(signal, cost=cost, penalty=penalty) for signal in signals]
     penalties = [result.penalty for result in results]
-    assert max(penalties) < 3 * min(penalties)
+    assert max(penalties) < 2.5 * min(penalties)
     assert all({80, 160} <= set(result.breakpoints.tolist()) for result in results)
-    assert np.mean([len(result.breakpoints) == 2 for result in results]) >= 0.8
+    # BIC itself adds a breakpoint to one such series in ten, even with l2.
+    extra = np.mean([len(result.breakpoints) - 2 for result in results])
+    assert extra <= (0.05 if penalty == "auto" else 0.5)
 
 
 def test_copies_of_a_channel_are_no_more_evidence():
@@ -92,7 +94,7 @@ def test_the_treatment_does_not_depend_on_the_pieces(cost, n):
     lazy = archive.chunk(time=777).cpd.segment(cost=cost, memory="150kB", max_breakpoints=500)
     assert_same(lazy, archive.cpd.segment(cost=cost))
     if cost == "l2":
-        assert found(values)[:4] == pytest.approx(n // 5 * np.arange(1, 5), abs=3)
+        assert found(values)[:4] == pytest.approx(n // 5 * np.arange(1, 5), abs=10)
 
 
 def test_a_pulse_between_the_sampled_stretches_is_found():

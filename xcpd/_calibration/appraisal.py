@@ -99,11 +99,13 @@ def appraise(
         length = segments.starts[segments.later[here]] - segments.starts[here]
         longest = max(longest, length)
         price, here = price + (1 + channel.covariates) * math.log(length), segments.later[here]
-    if degree:  # each of its terms is priced like a breakpoint
+    if degree:
         remove_drift(
             segments, end, channel.times, channel.weights, residuals, degree, buffers.drift
         )
-        price += degree * null_gain_quantile(1, 1, n)
+        # A slope is priced like a breakpoint, and a further term like its position. What a curve's
+        # misfit costs grows with the whole series, so in a sample those terms are cheaper.
+        price += (3 + 2 * (degree - 1) * n / channel.total) * math.log(n)
 
     variance, tails = noise_variance(channel, residuals, count, degree)
     # Rounding alone adds a twelfth of the step's square, which is a third of the least variance.

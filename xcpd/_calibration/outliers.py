@@ -24,8 +24,12 @@ _CLIPPED = math.sqrt(8)
 _LOCAL_DISCOUNT = 0.7
 # The chance that some window of a series may have of holding a majority of outliers.
 _RISK = 0.01
-# A value this many typical differences away is no noise, but a fill value: float32 has 7 digits.
-_FILL_VALUE = 1e8
+# Values this many typical differences away, such as fill values, are outliers even if they are more
+# frequent, as long as the widest median can remove them. It is a round number.
+_FAR_OUT = 50
+# The distances from the median give the local scale if it is this round factor below that of the
+# differences. Outliers raise them only if they are the majority, but the differences from 30%.
+_CLEARLY_LESS = 3
 LARGEST_RADIUS = WINDOW
 """Of the running median. It meets `_RISK` if an eighth of a billion rows are outliers."""
 _LEAST_RADIUS = SHORTEST_SEGMENT - 1
@@ -77,7 +81,12 @@ def _set_each(
                 continue
             line, unit = values[s, :n, j], texture.typical[s, j]
             _subtract_running_median(line, unit, windows, residuals)
-            deviation = max(unit * _huber_deviation(residuals, n), texture.least[s, j])
+            far = 0
+            for i in range(n):
+                far += abs(residuals[i]) > _FAR_OUT
+            removable = _safe_radius(far / n, totals[s]) < min(LARGEST_RADIUS, n // 2)
+            deviation = _huber_deviation(residuals, n, _FAR_OUT if removable else math.inf)
+            deviation = max(unit * deviation, texture.least[s, j])
             above = below = 0
             for i in range(n):
                 size = abs(residuals[i]) * unit
@@ -107,12 +116,11 @@ def _subtract_running_median(line: Floats, unit: float, windows: Floats, residua
 
 
 @subroutine
-def _huber_deviation(residuals: Floats, n: int) -> float:
+def _huber_deviation(residuals: Floats, n: int, limit: float) -> float:
     """Huber's Proposal 2: the root mean square, with large residuals counted at `_CLIPPED`.
 
-    The equation may have several solutions. Approached from above, it gives the largest.
+    The equation may have several solutions. This gives the largest whose clipping is within `limit`.
     """
-    limit = _FILL_VALUE
     while True:
         squares, beyond = 0.0, 0
         for i in range(n):
@@ -146,7 +154,12 @@ def _local(line: Floats, row: int, scratch: Floats) -> float:
     first = max(0, min(row - size // 2, len(line) - 1 - size))
     for k in range(size):
         scratch[k] = abs(line[natural(first + k + 1)] - line[natural(first + k)])
-    return _LOCAL_DISCOUNT * order_statistic(scratch, size, size // 2)
+    difference = order_statistic(scratch, size, size // 2)
+    centre = median_around(line, row, size // 2, scratch)
+    for k in range(size):
+        scratch[k] = abs(line[natural(first + k)] - centre)
+    distance = order_statistic(scratch, size, size // 2)
+    return _LOCAL_DISCOUNT * min(difference, _CLEARLY_LESS * distance)
 
 
 @kernel

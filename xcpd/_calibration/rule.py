@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xcpd._calibration.modes import deviation_at_median, gaps_between_modes
 from xcpd._calibration.noise_model import Form, NoiseModel, Sampled, fit_noise
 from xcpd._calibration.outliers import find_outliers
 from xcpd._calibration.texture import texture_of
@@ -18,9 +19,6 @@ from xcpd.costs import Cost
 # In the overall regression, a value this many interquartile ranges from the median is left out as
 # a fill value. It is a round number, far beyond any noise.
 _FAR_OUT = 1e3
-# In Gaussian noise, 13% of the differences are below a fifth of their typical size. With two narrow
-# modes at least half are. The share that tells them apart lies midway.
-_SLIGHT, _SLIGHT_SHARE = 0.2, 1 / 3
 _LEAST_WEIGHT = 1e-100  # a weight of 0 would leave a row's level undefined
 
 
@@ -81,16 +79,19 @@ def assess(
 
     # Absolute errors grow with an outlier too, though more slowly than squares.
     clips = robust and bool(traits.outlier_sensitive or traits.scale_power or traits.periods)
-    # Without weights, the whole series counts as being as loud as its loudest stretch.
-    variance = np.maximum(model.variance * model.tails, model.loudest)
-    deviation = model.unit * np.sqrt(variance) * model.inflation ** (1 / (traits.scale_power or 2))
-    origin = (tamed if clips else values)[:, 0] * traits.shift_invariant
     # A few equal values have no variance, and two values have no median between them.
     dithers = fits_spread(cost) or (robust and traits.scale_power == 1)
+    # Without weights, the whole series counts as being as loud as its loudest stretch.
+    variance = np.maximum(model.variance * model.tails, model.loudest)
+    grid = np.maximum(texture.grid, gaps_between_modes(model, rows.lengths)) if dithers else None
+    if grid is not None and traits.scale_power == 1:
+        variance = np.maximum(variance, (grid == 0) * deviation_at_median(model, rows.lengths) ** 2)
+    deviation = model.unit * np.sqrt(variance) * model.inflation ** (1 / (traits.scale_power or 2))
+    origin = (tamed if clips else values)[:, 0] * traits.shift_invariant
     treatment = treatment._replace(
         outliers=outliers if clips else None,
         loudness=(model.unit, _quiet_levels(model, traits)) if form.weighed else None,
-        grid=np.maximum(texture.grid, _gaps_between_modes(model, rows)) if dithers else None,
+        grid=grid,
         drift=(model.drift * model.unit[..., None], sampled.middles) if form.drift else None,
         rescaling=(origin, 1 / deviation) if traits.scale_power else None,
     )
@@ -104,18 +105,6 @@ def _quiet_levels(model: NoiseModel, traits: Traits) -> Floats:
     measured = np.where(np.isfinite(model.quiet), model.quiet, 0) * model.unit**2
     pooled = (measured[:, ::2] + measured[:, 1::2]).repeat(2, axis=1)
     return np.where(pooled > 0, pooled / model.unit**2, np.inf)
-
-
-def _gaps_between_modes(model: NoiseModel, rows: Rows) -> Floats:
-    """For noise with two narrow modes, which is as good as rounded, their distance; otherwise 0.
-
-    Two equally frequent modes are two deviations apart.
-    """
-    moves = np.abs(np.diff(model.residuals, axis=1))
-    inside = np.arange(1, moves.shape[1] + 1)[:, None] < rows.lengths[:, None, None]
-    slight = inside & (moves < _SLIGHT * np.sqrt(model.quiet)[:, None])
-    has_modes = np.isfinite(model.quiet) & (slight.sum(axis=1) > _SLIGHT_SHARE * inside.sum(axis=1))
-    return has_modes * 2 * np.sqrt(model.variance) * model.unit
 
 
 def _form(traits: Traits, rows: Rows, robust: bool, may_weigh: bool) -> Form:

@@ -18,7 +18,9 @@ from xcpd._solvers.block_kernels import Rows
 
 CONTEXT = loudness.BLOCK * math.ceil((loudness.REACH + 2 * LARGEST_RADIUS) / loudness.BLOCK)
 """What becomes of a row depends on none that is further away than this whole number of blocks."""
-_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # the fractions of its multiples are spread most evenly
+# A table of uniform numbers, from the generator whose stream NumPy promises to keep. Its length and
+# the distance between two channels' places in it are arbitrary primes.
+_DITHER, _DITHER_STRIDE = np.random.RandomState(0).random_sample(8191), 1009
 
 
 class Treatment(NamedTuple):
@@ -51,9 +53,8 @@ class Treatment(NamedTuple):
             points = self.points(values)
             weights = loudness.loudness_weights(points, rows.lengths, *self.loudness)[..., None]
         if self.grid is not None and self.grid.any():
-            # Each channel starts at another place in the sequence, with a stride of its own.
-            turns = np.outer(times, 1 + 2 * np.arange(values.shape[2])) * _GOLDEN_RATIO
-            values = values + self.grid[:, None] * (turns % 1)
+            places = times.astype(np.int64)[:, None] + _DITHER_STRIDE * np.arange(values.shape[2])
+            values = values + self.grid[:, None] * _DITHER[places % len(_DITHER)]
         if self.drift is not None and self.drift[0].any():
             values = _without_drift(values, times, *self.drift)
         if self.rescaling is not None:
