@@ -73,6 +73,7 @@ def test_regrouping_over_two_series_dimensions():
 
 @pytest.mark.parametrize("options", SETTINGS)
 @pytest.mark.parametrize("staging", [True, False])
+@pytest.mark.filterwarnings("ignore:.*needs all channels at once:xcpd.SeriesWarning")
 def test_series_larger_than_the_budget(options, staging):
     archive = trials(4, 30_000)
     archive.acc[0, 5000:9000, 0] = np.nan

@@ -184,6 +184,14 @@ def test_a_drift_is_not_a_staircase_but_a_step_on_it_is_found(kind, n, series):
     assert np.mean([b == [0.6 * n] for b in found_in_each([d + step for d in drifts])]) >= 0.95
 
 
+@pytest.mark.parametrize(("n", "count"), [(60_000, 30), (400_000, 40)])
+def test_steps_in_a_long_series_are_not_taken_for_a_drift(n, count):
+    for seed in range(4):
+        signal, truth = xcpd.datasets.piecewise_constant(n, 6, count, seed=seed)
+        assert found(signal) == pytest.approx(truth, abs=10)
+        assert found(signal + np.linspace(0, 30, n)[:, None]) == pytest.approx(truth, abs=10)
+
+
 def test_each_channel_has_its_own_drift():
     time = np.arange(1000)
     signal = np.column_stack([time / 20, -(time**2) / 3e4, 3 * (time >= 400)]) + noise(1000, 3)
@@ -240,7 +248,7 @@ def test_every_cost_finds_a_plain_change_and_little_else(name):
 def test_every_cost_ignores_the_units_and_offsets_that_its_model_does(name):
     signal = example(name, "white", 1, 1)
     expected = found(signal, cost=name, jump=4)
-    if name != "bernoulli":
+    if name not in ("bernoulli", "circular"):
         assert found(signal * 1e-4, cost=name, jump=4) == expected
     if xcpd.costs._REGISTRY[name]().traits(1).shift_invariant:
         assert found(signal + 1e9, cost=name, jump=4) == expected

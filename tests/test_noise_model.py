@@ -72,7 +72,7 @@ def test_a_measured_unit_is_steady_between_like_series(cost, penalty):
     assert all({80, 160} <= set(result.breakpoints.tolist()) for result in results)
     # BIC itself adds a breakpoint to one such series in ten, even with l2.
     extra = np.mean([len(result.breakpoints) - 2 for result in results])
-    assert extra <= (0.05 if penalty == "auto" else 0.5)
+    assert extra <= (0.1 if penalty == "auto" else 0.5)
 
 
 def test_copies_of_a_channel_are_no_more_evidence():

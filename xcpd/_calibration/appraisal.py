@@ -54,6 +54,7 @@ class Fit(NamedTuple):
     """The long-run variance over the variance."""
     degree: int
     """Of its drift; 0 for none."""
+    segments: int
     rung: int
     """Its place among the candidates, from the finest; -1 if there is no such candidate."""
 
@@ -103,9 +104,8 @@ def appraise(
         remove_drift(
             segments, end, channel.times, channel.weights, residuals, degree, buffers.drift
         )
-        # A slope is priced like a breakpoint, and a further term like its position. What a curve's
-        # misfit costs grows with the whole series, so in a sample those terms are cheaper.
-        price += (3 + 2 * (degree - 1) * n / channel.total) * math.log(n)
+        # A slope is priced like a breakpoint, and each further term like a breakpoint's position.
+        price += (3 + 2 * (degree - 1)) * math.log(n)
 
     variance, tails = noise_variance(channel, residuals, count, degree)
     # Rounding alone adds a twelfth of the step's square, which is a third of the least variance.
@@ -115,13 +115,13 @@ def appraise(
         for i in range(n):
             squares += channel.weights[i] * residuals[i] ** 2
         score = n * math.log(max(squares / n, rounding))
-        return Fit(score + price, variance, 1.0, 1.0, degree, rung)
+        return Fit(score + price, variance, 1.0, 1.0, degree, count, rung)
     score, inflation = fit_autocorrelation(
         residuals, channel.weights, count, rounding, buffers.sums
     )
     # The sum of m values has at most m times the variance that it has if they are independent.
     inflation = min(inflation, longest, max(MOST_INFLATION, n / _FEWEST_INDEPENDENT))
-    return Fit(score + price, variance, tails, inflation, degree, rung)
+    return Fit(score + price, variance, tails, inflation, degree, count, rung)
 
 
 @subroutine

@@ -7,6 +7,7 @@ that partition's own residuals, and which has a better BIC than all coarser ones
 import math
 
 from xcpd._calibration.appraisal import (
+    MOST_INFLATION,
     Buffers,
     Channel,
     Fit,
@@ -16,10 +17,11 @@ from xcpd._calibration.appraisal import (
 )
 from xcpd._calibration.drift import drift_at
 from xcpd._calibration.merging import Brevity, find_residuals, fit_segments, merge_up_to
+from xcpd._calibration.quantile import null_gain_quantile
 from xcpd._calibration.regression import Regression
 from xcpd._calibration.texture import SHORTEST_SEGMENT
 from xcpd._core.floats import LARGEST_PRODUCT
-from xcpd._core.jit import natural, subroutine
+from xcpd._core.jit import inline, natural, subroutine
 
 # From one candidate to the next, the least gain of a breakpoint rises by this round factor. The
 # first has twice AIC's price of 2 variances, and so is finer than any that could be chosen.
@@ -37,7 +39,7 @@ def climb(channel: Channel, fits: Regression | None, degree: int, buffers: Buffe
     finest = noise_variance(channel, buffers.residuals, end, degree)[0]
     # A candidate is `leading` until a coarser one has a better score. The first that is `obvious`
     # cannot be beaten by a coarser one, and no breakpoint at all always counts as such.
-    leading = obvious = nothing = Fit(math.inf, finest, 1.0, 1.0, degree, -1)
+    best = leading = obvious = nothing = Fit(math.inf, finest, 1.0, 1.0, degree, 0, -1)
     least_gain = significant_gain(channel, nothing, 1 + channel.covariates)
     limit, rung = 2 * AIC * finest, natural(0)
     while True:
@@ -46,6 +48,7 @@ def climb(channel: Channel, fits: Regression | None, degree: int, buffers: Buffe
         if channel.independent or leading.rung >= 0 or not weakest < least_gain:
             fit = appraise(channel, fits, degree, buffers, end, count, rung)
             margin = weakest / significant_gain(channel, fit, 1 + channel.covariates)
+            best = fit if fit.score < best.score else best
             if fit.score < leading.score:
                 eligible = obvious.rung < 0 and (channel.independent or margin >= 1)
                 leading = fit if eligible else nothing
@@ -53,8 +56,22 @@ def climb(channel: Channel, fits: Regression | None, degree: int, buffers: Buffe
             if obvious.rung < 0 and (count == 1 or (margin >= _OBVIOUS and not degree)):
                 obvious = fit
             if count == 1 or (obvious.rung >= 0 and leading.rung in (-1, obvious.rung)):
-                return leading if leading.rung >= 0 else obvious
+                chosen = leading if leading.rung >= 0 else obvious
+                return best if _is_decisive(channel, best, chosen) else chosen
         limit, rung = max(limit * _LADDER_RATIO, weakest), rung + 1
+
+
+@inline
+def _is_decisive(channel: Channel, finer: Fit, coarser: Fit) -> bool:
+    """Whether it needs no long memory, and has the better BIC even at twice the price.
+
+    A step that is left out looks like a long memory, against which the next one is insignificant
+    too, and so on. This test ends such a cascade.
+    """
+    if not finer.inflation < MOST_INFLATION < coarser.inflation:
+        return False
+    price = null_gain_quantile(1 + channel.covariates, 1, channel.total)
+    return coarser.score - finer.score > price * max(finer.segments - coarser.segments, 1)
 
 
 @subroutine

@@ -68,6 +68,8 @@ class NoiseModel(NamedTuple):
     """`quiet_level`; inf if the loudness is not measured."""
     loudest: Floats
     """The variance in the loudest stretch; 0 if none stands out."""
+    score: Floats
+    """`Fit.score`; 0 for a channel without noise."""
     residuals: Floats
     starts: Bools
     """Whether a segment of the channel starts in this row."""
@@ -86,10 +88,10 @@ def fit_noise(rows: Rows, sampled: Sampled, texture: Texture, form: Form) -> Noi
     """`rows` are without their outliers. Their weights, if any, are such that Σw² = Σw."""
     size, length, channels = rows.values.shape
     unit, variance, tails, inflation = np.ones((4, size, channels))
-    drift, loudest = np.zeros((size, channels, HIGHEST)), np.zeros((size, channels))
+    drift, (loudest, score) = np.zeros((size, channels, HIGHEST)), np.zeros((2, size, channels))
     quiet = np.full((size, channels), np.inf)
     per_row = np.zeros(rows.values.shape), np.zeros(rows.values.shape, bool)
-    model = NoiseModel(unit, variance, tails, inflation, drift, quiet, loudest, *per_row)
+    model = NoiseModel(unit, variance, tails, inflation, drift, quiet, loudest, score, *per_row)
     line, weights, times, medians = np.empty((4, length))
     scratch = _Scratch(line, weights, times, *block_buffers(length), medians)
     fits = None
@@ -161,7 +163,7 @@ def _fit_each(
             )
             fit = choose(channel, fits, form.drift, buffers)
             model.variance[s, j], model.inflation[s, j] = fit.variance, fit.inflation
-            model.tails[s, j] = fit.tails
+            model.tails[s, j], model.score[s, j] = fit.tails, fit.score
             for k in range(fit.degree):
                 model.drift[s, j, k] = buffers.drift.coefficients[k]
             for i in range(n):

@@ -9,7 +9,7 @@ from xcpd._calibration.modes import deviation_at_median, gaps_between_modes
 from xcpd._calibration.noise_model import Form, NoiseModel, Sampled, fit_noise
 from xcpd._calibration.outliers import find_outliers
 from xcpd._calibration.texture import texture_of
-from xcpd._calibration.treatment import Treatment
+from xcpd._calibration.treatment import Treatment, without_drift
 from xcpd._core.floats import TINY
 from xcpd._core.traits import Traits
 from xcpd._core.types import Bools, Floats
@@ -49,6 +49,7 @@ def assess(
     sampled: Sampled,
     cost: Cost,
     transform: Callable[[Floats], Rows],
+    drift: Floats | None = None,
     *,
     robust: bool,
     may_weigh: bool = True,
@@ -57,6 +58,7 @@ def assess(
 
     `transform` gives what the cost makes of other values for these rows. Unless it is `robust`, the
     noise is taken to be independent and Gaussian, and the series keeps its outliers and its drift.
+    The `drift` is chosen here, unless its coefficients are given.
     """
     traits = cost.traits(source.values.shape[2])
     treatment = Treatment(traits.periods)
@@ -75,7 +77,11 @@ def assess(
         weights=np.maximum(rows.weights / weight_unit[:, None, None], _LEAST_WEIGHT)
     )
     sampled = sampled._replace(totals=sampled.totals - traits.lags)
-    model = fit_noise(rows, sampled, texture, form)
+    if form.drift and drift is not None:
+        drift = drift * texture.noisy[..., None]
+        rows = rows._replace(values=without_drift(tamed, sampled.times, drift, sampled.middles))
+    model = fit_noise(rows, sampled, texture, form._replace(drift=form.drift and drift is None))
+    drift = model.drift * model.unit[..., None] if drift is None else drift
 
     # Absolute errors grow with an outlier too, though more slowly than squares.
     clips = robust and bool(traits.outlier_sensitive or traits.scale_power or traits.periods)
@@ -92,7 +98,7 @@ def assess(
         outliers=outliers if clips else None,
         loudness=(model.unit, _quiet_levels(model, traits)) if form.weighed else None,
         grid=grid,
-        drift=(model.drift * model.unit[..., None], sampled.middles) if form.drift else None,
+        drift=(drift, sampled.middles) if form.drift else None,
         rescaling=(origin, 1 / deviation) if traits.scale_power else None,
     )
     return Assessment(treatment, model, texture.typical > 0, deviation, weight_unit)

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xcpd._calibration.drift import HIGHEST
 from xcpd._calibration.gains import channel_dependence, null_gains
+from xcpd._calibration.long_drift import with_drift_of_whole
 from xcpd._calibration.loudness import BLOCK
 from xcpd._calibration.noise_model import STRETCH, STRETCHES, Sampled
 from xcpd._calibration.rule import Assessment, assess
@@ -63,10 +65,24 @@ def calibrate(problem: Problem, *, robust: bool, may_weigh: bool = True) -> Cali
         return problem.lost.counted_in(piece.positions) - first
 
     sampled = Sampled.of(times_of(piece), np.array([sample.length]), np.array([source.length]))
-    found = assess(_as_block(piece), sampled, cost, transform, robust=robust, may_weigh=may_weigh)
-    if sample.length < source.length and not found.varies.all():
+    is_sampled = sample.length < source.length
+
+    def assessed(drift: Floats | None) -> Assessment:
+        options = {"robust": robust, "may_weigh": may_weigh}
+        return assess(_as_block(piece), sampled, cost, transform, drift, **options)
+
+    found = assessed(np.zeros((1, source.channels, HIGHEST)) if is_sampled else None)
+    filtered = _filtered(source, found.treatment, times_of)
+    if is_sampled and found.treatment.drift is not None:
+        found = with_drift_of_whole(found, assessed, filtered, times_of)
+    if is_sampled and not found.varies.all():
         found = _with_unsampled_steps(found, source)
-    problem = problem.with_source(_treated(source, found.treatment, times_of))
+    treatment = found.treatment
+
+    def level(piece: Piece, row: int) -> Piece:
+        return piece._replace(values=treatment.levelled(piece.values[None], times_of(piece))[0])
+
+    problem = problem.with_source(filtered.edited(level))
 
     part = problem.signal.sample(STRETCH, STRETCHES) if not problem.traits.scale_power else sample
     part = part.edited(lambda p, _: p._replace(starts=p.positions))  # an edge at every row
@@ -100,9 +116,9 @@ def _with_unsampled_steps(found: Assessment, source: Signal) -> Assessment:
     return found._replace(treatment=treatment, varies=noise.varies[None], deviation=deviation)
 
 
-def _treated(signal: Signal, treatment: Treatment, times_of: Callable[[Piece], Floats]) -> Signal:
+def _filtered(signal: Signal, treatment: Treatment, times_of: Callable[[Piece], Floats]) -> Signal:
     def treat(piece: Piece) -> Piece:
-        rows = treatment.apply(_as_block(piece), times_of(piece))
+        rows = treatment.filtered(_as_block(piece), times_of(piece))
         return piece._replace(values=rows.values[0], weights=rows.weights[0])
 
     def pieces() -> Iterator[Piece]:

@@ -18,9 +18,11 @@ from xcpd._solvers.block_kernels import Rows
 
 CONTEXT = loudness.BLOCK * math.ceil((loudness.REACH + 2 * LARGEST_RADIUS) / loudness.BLOCK)
 """What becomes of a row depends on none that is further away than this whole number of blocks."""
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # the fractions of its multiples are spread most evenly
+_JITTER = 0.25  # less than the least distance between successive such fractions, 0.38
 # A table of uniform numbers, from the generator whose stream NumPy promises to keep. Its length and
 # the distance between two channels' places in it are arbitrary primes.
-_DITHER, _DITHER_STRIDE = np.random.RandomState(0).random_sample(8191), 1009
+_UNIFORM, _STRIDE = np.random.RandomState(0).random_sample(8191), 1009
 
 
 class Treatment(NamedTuple):
@@ -44,6 +46,11 @@ class Treatment(NamedTuple):
 
     def apply(self, rows: Rows, times: Floats) -> Rows:
         """`times` are those of the rows, in samples since the first row of the series."""
+        rows = self.filtered(rows, times)
+        return rows._replace(values=self.levelled(rows.values, times))
+
+    def filtered(self, rows: Rows, times: Floats) -> Rows:
+        """The steps before the drift, some of which look at a row's neighbours."""
         values, weights = rows.values, rows.weights
         if self.coefficients is not None:
             values = values - np.array(list(map(project, rows.covariates, self.coefficients)))
@@ -53,14 +60,17 @@ class Treatment(NamedTuple):
             points = self.points(values)
             weights = loudness.loudness_weights(points, rows.lengths, *self.loudness)[..., None]
         if self.grid is not None and self.grid.any():
-            places = times.astype(np.int64)[:, None] + _DITHER_STRIDE * np.arange(values.shape[2])
-            values = values + self.grid[:, None] * _DITHER[places % len(_DITHER)]
-        if self.drift is not None and self.drift[0].any():
-            values = _without_drift(values, times, *self.drift)
+            values = values + self.grid[:, None] * _dither(times, values.shape[2])
+        return rows._replace(values=values, weights=weights)
+
+    def levelled(self, values: Floats, times: Floats) -> Floats:
+        """The other steps, which take each row alone."""
+        if self.drift is not None:
+            values = without_drift(values, times, *self.drift)
         if self.rescaling is not None:
             with np.errstate(over="ignore"):  # the search refuses a value that is too large
                 values = (values - self.rescaling[0][:, None]) * self.rescaling[1][:, None]
-        return rows._replace(values=values, weights=weights)
+        return values
 
     def points(self, values: Floats) -> Floats:
         """The values on which the noise is measured: for each angle, its cosine and its sine."""
@@ -75,8 +85,20 @@ class Treatment(NamedTuple):
         return np.arctan2(points[..., 1::2], points[..., ::2]) * np.array(self.periods) / math.tau
 
 
-def _without_drift(values: Floats, times: Floats, coefficients: Floats, middles: Floats) -> Floats:
+def _dither(times: Floats, channels: int) -> Floats:
+    """A number from 0 to 1 for each row and channel.
+
+    Successive ones are never close, so no short segment lacks a variance. The jitter keeps those of
+    several channels from lying on a line, so that none lacks a covariance.
+    """
+    places = times.astype(np.int64)[:, None] + _STRIDE * np.arange(channels)
+    return (places * _GOLDEN_RATIO + _JITTER * _UNIFORM[places % len(_UNIFORM)]) % 1
+
+
+def without_drift(values: Floats, times: Floats, coefficients: Floats, middles: Floats) -> Floats:
     drifting = np.flatnonzero(coefficients.any(axis=(1, 2)))
+    if not len(drifting):
+        return values
     scaled = (times / middles[drifting, None] - 1)[..., None]
     drift = np.zeros((len(drifting), *values.shape[1:]))
     for term in np.moveaxis(coefficients[drifting], 2, 0)[::-1]:  # by Horner's rule
