@@ -158,6 +158,17 @@ def test_hundreds_of_steps(length, count):
     assert xcpd.metrics.f1_score(np.arange(1, count) * length, breakpoints, 4) > 0.98
 
 
+@pytest.mark.parametrize(("n", "count", "size"), [(10_000, 100, 2), (60_000, 30, 0.7)])
+def test_steps_too_small_to_find_do_not_hide_the_others(n, count, size):
+    shares = []
+    for seed in range(10):
+        random = np.random.default_rng(seed)
+        lengths = np.diff([0, *np.sort(random.choice(n, count, replace=False)), n])
+        signal = np.repeat(np.cumsum(random.normal(0, size, count + 1)), lengths) + noise(n)
+        shares.append(len(found(signal)) / len(found(signal, penalty=3 * np.log(n))))
+    assert np.mean(shares) == pytest.approx(1, abs=0.12)
+
+
 def test_steps_in_red_noise_and_of_all_sizes():
     assert found(red(6000, 0.9, 0) + np.repeat([0, 1e8, 1e8 + 8], 2000)) == pytest.approx(
         [2000, 4000], abs=15

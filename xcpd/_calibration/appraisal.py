@@ -54,7 +54,6 @@ class Fit(NamedTuple):
     """The long-run variance over the variance."""
     degree: int
     """Of its drift; 0 for none."""
-    segments: int
     rung: int
     """Its place among the candidates, from the finest; -1 if there is no such candidate."""
 
@@ -115,13 +114,13 @@ def appraise(
         for i in range(n):
             squares += channel.weights[i] * residuals[i] ** 2
         score = n * math.log(max(squares / n, rounding))
-        return Fit(score + price, variance, 1.0, 1.0, degree, count, rung)
+        return Fit(score + price, variance, 1.0, 1.0, degree, rung)
     score, inflation = fit_autocorrelation(
         residuals, channel.weights, count, rounding, buffers.sums
     )
     # The sum of m values has at most m times the variance that it has if they are independent.
     inflation = min(inflation, longest, max(MOST_INFLATION, n / _FEWEST_INDEPENDENT))
-    return Fit(score + price, variance, tails, inflation, degree, count, rung)
+    return Fit(score + price, variance, tails, inflation, degree, rung)
 
 
 @subroutine
