@@ -7,9 +7,10 @@ import numpy as np
 from xcpd._calibration.noise_model import NoiseModel
 from xcpd._core.types import Floats, Ints
 
-# In Gaussian noise, 13% of the differences are below a fifth of their typical size. With two narrow
-# modes at least half are. The share that tells them apart lies midway.
-_SLIGHT, _SLIGHT_SHARE = 0.2, 1 / 3
+# A difference is large if it is above their root mean square, and slight if below this share of it.
+# In Gaussian noise of any loudness, at most 12% of the large ones are followed by a slight one.
+# With two narrow modes half are. The share that tells them apart lies about midway.
+_SLIGHT, _SLIGHT_SHARE = 0.15, 1 / 3
 _CENTRAL = np.array([0.4, 0.6])  # round quantiles, between which the density is measured
 
 
@@ -18,10 +19,12 @@ def gaps_between_modes(model: NoiseModel, lengths: Ints) -> Floats:
 
     Two equally frequent modes are two deviations apart.
     """
-    moves = np.abs(np.diff(model.residuals, axis=1))
-    inside = np.arange(1, moves.shape[1] + 1)[:, None] < lengths[:, None, None]
-    slight = inside & (moves < _SLIGHT * np.sqrt(model.quiet)[:, None])
-    has_modes = np.isfinite(model.quiet) & (slight.sum(axis=1) > _SLIGHT_SHARE * inside.sum(axis=1))
+    inside = np.arange(1, model.residuals.shape[1])[:, None] < lengths[:, None, None]
+    squares = np.square(np.diff(model.residuals, axis=1)) * inside
+    mean_square = squares.cumsum(axis=1)[:, -1:] / (lengths[:, None, None] - 1).clip(1)
+    after_large = inside[:, 1:] & (squares[:, :-1] > mean_square)
+    slight = after_large & (squares[:, 1:] < _SLIGHT**2 * mean_square)
+    has_modes = slight.sum(axis=1) > _SLIGHT_SHARE * after_large.sum(axis=1)
     return has_modes * 2 * np.sqrt(model.variance) * model.unit
 
 

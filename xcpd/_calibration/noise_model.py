@@ -170,7 +170,7 @@ def _fit_each(
                 model.residuals[s, i, j], weights[i] = buffers.residuals[i], 1.0
                 model.starts[s, i, j] = buffers.chosen[i] >= fit.rung
             if measures_loudness and not form.weighed:
-                model.quiet[s, j], lasting = _weigh(buffers.residuals[:n], floor, scratch, weights)
+                lasting = _weigh(buffers.residuals[:n], floor, scratch, weights)[1]
                 for i in range(n if lasting > 1 else 0):
                     model.loudest[s, j] += lasting * weights[i] * buffers.residuals[i] ** 2 / n
 

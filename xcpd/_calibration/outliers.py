@@ -34,6 +34,9 @@ LARGEST_RADIUS = WINDOW
 """Of the running median. It meets `_RISK` if an eighth of a billion rows are outliers."""
 _LEAST_RADIUS = SHORTEST_SEGMENT - 1
 _LEAST_WINDOW = 2 * _LEAST_RADIUS + 1
+# Outliers that need this radius are some 7% of the rows. Clipped, they would be a second mode, so
+# each becomes the mirror image of the row before it, about the median.
+_RADIUS_IF_FREQUENT = 7
 
 
 class Outliers(NamedTuple):
@@ -178,7 +181,11 @@ def _clip_each(
                 if close:
                     continue
                 centre = median_around(line, i, radius, scratch)
-                if abs(line[i] - centre) > _OUTLYING * deviation:
-                    local = max(deviation, _local(line, i, scratch))
-                    if abs(line[i] - centre) > _OUTLYING * local:
-                        result[s, i, j] = centre + math.copysign(_CLIPPED * local, line[i] - centre)
+                offset = line[i] - centre
+                if abs(offset) <= _OUTLYING * deviation:
+                    continue
+                local = max(deviation, _local(line, i, scratch))
+                if abs(offset) > _OUTLYING * local:
+                    if radius >= _RADIUS_IF_FREQUENT and i:
+                        offset = centre - result[s, i - 1, j]
+                    result[s, i, j] = centre + min(max(offset, -_CLIPPED * local), _CLIPPED * local)

@@ -89,9 +89,12 @@ def assess(
     dithers = fits_spread(cost) or (robust and traits.scale_power == 1)
     # Without weights, the whole series counts as being as loud as its loudest stretch.
     variance = np.maximum(model.variance * model.tails, model.loudest)
-    grid = np.maximum(texture.grid, gaps_between_modes(model, rows.lengths)) if dithers else None
-    if grid is not None and traits.scale_power == 1:
-        variance = np.maximum(variance, (grid == 0) * deviation_at_median(model, rows.lengths) ** 2)
+    grid = texture.grid if dithers else None
+    if dithers and robust:
+        grid = np.maximum(texture.grid, gaps_between_modes(model, rows.lengths))
+        if traits.scale_power == 1:
+            at_median = deviation_at_median(model, rows.lengths)
+            variance = np.maximum(variance, (grid == 0) * at_median**2)
     deviation = model.unit * np.sqrt(variance) * model.inflation ** (1 / (traits.scale_power or 2))
     origin = (tamed if clips else values)[:, 0] * traits.shift_invariant
     treatment = treatment._replace(
