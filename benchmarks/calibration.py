@@ -29,7 +29,20 @@ NOISES: dict[str, Noise] = {
     "AR 0.9": red(0.9),
     "Student 3": lambda random, n: random.standard_t(3, n) / np.sqrt(3),
     "rounded": lambda random, n: 2 * np.round(random.normal(size=n) / 2),
+    "two modes": lambda random, n: 2.5 * (random.random(n) < 0.2) + random.normal(-0.5, 0.05, n),
 }
+
+
+def burst(random: Generator, n: int) -> np.ndarray:
+    """A fifth of it is five times as loud as the rest."""
+    return random.normal(size=n) * np.where(np.arange(n) * 5 // n == 2, 2.0, 0.4)
+
+
+def on_a_slope(random: Generator, n: int) -> np.ndarray:
+    return random.normal(size=n) + np.linspace(0, 10, n)
+
+
+WITH_L2 = NOISES | {"a burst": burst, "on a slope": on_a_slope}
 
 
 def suited(cost: str, latent: np.ndarray, random: Generator) -> np.ndarray:
@@ -40,6 +53,8 @@ def suited(cost: str, latent: np.ndarray, random: Generator) -> np.ndarray:
         return np.column_stack([latent + covariate, np.ones(len(latent)), covariate])
     if cost == "cosine":
         return np.column_stack([latent, 3 + random.normal(size=len(latent))])
+    if cost == "circular":
+        return latent / 2 % (2 * np.pi)
     if cost == "poisson":
         return stats.poisson.ppf(share, 5)
     if cost in ("exponential", "gamma"):
@@ -66,14 +81,14 @@ def power(cost: str, shift: np.ndarray, series: int, margin: int) -> str:
 
 
 def by_length(series: int) -> Iterator[Any]:
-    for n in (200, 1000, 10_000, 100_000):
+    for n in (50, 200, 1000, 10_000, 100_000):
         count = series * (5 if n <= 1000 else 1)
-        burst = 3.0 * (np.abs(np.arange(n) - n // 3 - 0.5) < 15)
+        shift = 3.0 * (np.abs(np.arange(n) - n // 3 - 0.5) < 15)
         yield (
             f"{n:,}",
             count,
-            *(alarms("l2", e, n, count) for e in NOISES.values()),
-            power("l2", burst, series, 5),
+            *(alarms("l2", e, n, count) for e in WITH_L2.values()),
+            power("l2", shift, series, 5),
         )
 
 
@@ -82,7 +97,8 @@ def by_cost(series: int) -> Iterator[Any]:
     for cost in xcpd.costs._REGISTRY:
         count = series // 4 if cost in ("linear_l1", "ecdf") else series
         rates = [alarms(cost, noise, 500, count) for noise in NOISES.values()]
-        yield f"`{cost}`", *rates, *(power(cost, size * half, count, 25) for size in (0.5, 1, 2))
+        powers = [power(cost, size * half, count, 25) for size in (0.5, 1, 2)]
+        yield f"`{cost}`", *rates, alarms(cost, burst, 500, count), *powers
 
 
 def coverage(series: int) -> Iterator[Any]:
@@ -104,8 +120,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--series", type=int, default=200, help="for each cell")
     series = parser.parse_args().series
-    print_table(["Samples", "Series", *NOISES, "3σ for 30 samples found"], by_length(series))
-    print_table(["Cost", *NOISES, "0.5σ found", "1σ found", "2σ found"], by_cost(series))
+    print_table(["Samples", "Series", *WITH_L2, "3σ for 30 samples found"], by_length(series))
+    print_table(["Cost", *NOISES, "a burst", "0.5σ", "1σ", "2σ"], by_cost(series))
     print_table(["Cost", "Noise", "1σ step", "2σ step", "4σ step"], coverage(series))
 
 
