@@ -133,6 +133,12 @@ def test_frequent_fill_values_do_not_hide_a_step(fill):
     assert found(signal) == pytest.approx([500], abs=6)
 
 
+def test_noise_whose_squares_overflow_is_refused():
+    signal = np.where(noise(300) > 0, 1e200, noise(300, seed=1))
+    with pytest.raises(xcpd.SeriesError, match="too large"):
+        xcpd.detect(signal)
+
+
 def test_returns_of_a_rounded_price_have_no_change_of_variance():
     for seed in range(5):
         price = np.round(100 + np.cumsum(0.006 * noise(1001, seed=seed)), 2)

@@ -30,4 +30,5 @@ def calibrate_block(problems: Problems, *, robust: bool) -> Calibrations:
     treated = found.treatment.apply(source, sampled.times)
     problems = replace(problems, source=treated)
     gains = null_gains(found, problems.signal, cost, problems.segment_costs, robust=robust)
-    return Calibrations(problems.only(np.isfinite(gains.unit) & (gains.scale > 0)), gains)
+    measured = np.isfinite(gains.unit * gains.scale) & (gains.scale > 0)
+    return Calibrations(problems.only(measured), gains)

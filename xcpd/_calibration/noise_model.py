@@ -129,7 +129,7 @@ def _fit_each(
         for i in range(n):
             scratch.times[i] = sampled.times[i] / sampled.middles[s] - 1
         for j in range(rows.values.shape[2]):
-            values, extent = rows.values[s, :n, j], 0.0
+            values, extent = rows.values[s, :n, j], texture.typical[s, j]
             origin = values[0] if form.intercept and n else 0.0
             for i in range(n):
                 extent = max(extent, abs(values[i] - origin))

@@ -122,7 +122,7 @@ def _subtract_running_median(line: Floats, unit: float, windows: Floats, residua
 def _huber_deviation(residuals: Floats, n: int, limit: float) -> float:
     """Huber's Proposal 2: the root mean square, with large residuals counted at `_CLIPPED`.
 
-    The equation may have several solutions. This gives the largest whose clipping is within `limit`.
+    The equation may have several solutions. This is the largest that clips within `limit`.
     """
     while True:
         squares, beyond = 0.0, 0

@@ -146,6 +146,6 @@ def _overall_fits(rows: Rows, intercept: bool) -> Floats:
         usual = (np.abs(values - middle) <= _FAR_OUT * (high - low)).all(axis=1)
         if usual.any():
             values, inputs = values[usual], inputs[usual] - intercept * inputs[usual].mean(axis=0)
-            scales = np.linalg.norm(inputs, axis=0) + TINY
+            scales = np.abs(inputs).max(axis=0) + TINY
             coefficients[series] = np.linalg.lstsq(inputs / scales, values)[0] / scales[:, None]
     return coefficients

@@ -93,7 +93,7 @@ def calibrate(problem: Problem, *, robust: bool, may_weigh: bool = True) -> Cali
     gains = null_gains(found, _as_block(part.whole()), cost, costs, robust=robust)
     unit, overlap, scale = gains.unit.item(), gains.overlap.item(), gains.scale.item()
     parameters, copies = gains.parameters.item(), gains.copies.item()
-    if not (np.isfinite(unit) and np.isfinite(found.deviation).all()):
+    if not (np.isfinite(unit * scale) and np.isfinite(found.deviation).all()):
         raise SeriesError(TOO_LARGE)
     problem = replace(problem, unit=problem.unit * scale)
     varies = bool(found.varies.any())

@@ -17,7 +17,7 @@ from xcpd._engine.settings import Settings
 from xcpd.costs import L2, Mahalanobis
 from xcpd.penalties import Auto
 
-# The constants here are round numbers. docs/default.md says what learning achieves with them.
+# The constants here are round numbers. docs/accuracy.md says what learning achieves with them.
 _FACTORS = 2.0 ** np.arange(-7, 7.25, 0.25)  # the sensitivities that are tried
 _TOO_MANY_SEGMENTS = 20  # times the true number; smaller penalties are then slow, and no better
 _GAIN_OVER_DEFAULT = 0.02  # in mean covering; with less, the default is kept

@@ -1,4 +1,4 @@
-"""The default penalty. docs/default.md gives its reasons and its measured behaviour."""
+"""The default penalty. docs/default.md states its model."""
 
 from dataclasses import dataclass
 
@@ -20,7 +20,7 @@ from xcpd.searches import Search
 class Auto(Penalty):
     """A little more than a breakpoint gains by chance, under a model of each channel's noise.
 
-    The model has levels and perhaps a steady drift, in noise that may be autocorrelated,
+    The model has levels and perhaps a smooth drift, in noise that may be autocorrelated,
     heavy-tailed, rounded or of varying loudness. The answer does not depend on units or offsets,
     and may be that there is no change. With features, the penalty is set by the size of the
     features' own changes instead.
