@@ -18,6 +18,7 @@ nav:
   - Methods: methods.md
   - Your own methods: extending.md
   - The default penalty: default.md
+  - Accuracy: accuracy.md
   - Features: features.md
   - Large archives and clusters: clusters.md
   - Coming from ruptures: ruptures.md
