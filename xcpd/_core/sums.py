@@ -68,6 +68,10 @@ It takes the cost, the ``(series, rows, channels)`` values and their lengths, an
 series' `Sums.factors` and `Sums.constant_per_row`.
 """
 
+BLOCK_COVARIATES: dict[Callable[..., Signal], Callable[[Floats], Floats]] = {}
+"""By a method `transform` that changes only the covariates: what it does to those of a whole block,
+which are ``(series, rows, any number)``."""
+
 
 def start_sums(sums: Sums, signal: Signal) -> RunningSums:
     """Empty running sums for this signal, or for some of its rows."""

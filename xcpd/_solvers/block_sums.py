@@ -14,7 +14,7 @@ import numpy as np
 from xcpd._core.errors import SeriesError
 from xcpd._core.running_sums import Scratch, SumsTable
 from xcpd._core.signal import Piece, Signal
-from xcpd._core.sums import BLOCK_GAUGES, Sums, start_sums
+from xcpd._core.sums import BLOCK_COVARIATES, BLOCK_GAUGES, Sums, start_sums
 from xcpd._core.tables import Table, checked_table
 from xcpd._core.traits import Traits
 from xcpd._core.types import Floats
@@ -63,6 +63,8 @@ def transformed(block: Rows, cost: Cost, traits: Traits) -> Rows:
     """
     if type(cost).transform is Cost.transform:
         return block
+    if (covariates_of := BLOCK_COVARIATES.get(type(cost).transform)) is not None:
+        return block._replace(covariates=covariates_of(block.covariates))
     size, longest = block.values.shape[:2]
     lengths, arrays = np.zeros(size, np.int64), list[Floats]()
     positions = np.arange(traits.lags, longest)

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xcpd._core.signal import Piece, Signal
+from xcpd._core.sums import BLOCK_COVARIATES
 from xcpd._core.traits import Traits
+from xcpd._core.types import Floats
 from xcpd.costs._regression import Regression
 
 
@@ -40,3 +42,11 @@ class Trend(Regression):
             return piece._replace(covariates=piece.positions[:, None].astype(np.float64))
 
         return signal.edited(add_time)
+
+
+def _times_of_block(covariates: Floats) -> Floats:
+    size, rows, given = covariates.shape
+    return covariates if given else np.tile(np.arange(rows, dtype=float)[:, None], (size, 1, 1))
+
+
+BLOCK_COVARIATES[Trend.transform] = _times_of_block
