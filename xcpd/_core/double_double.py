@@ -1,32 +1,17 @@
 """Double-double arithmetic: a number is a pair of floats, ``high + low``, with about 31 digits."""
 
-import math
-from fractions import Fraction
 from typing import TypeVar
 
-from numba import types
-
-from xcpd._core.jit import built_in, inline
-from xcpd._core.lanes import Lanes
+from xcpd._core.jit import inline
+from xcpd._core.lanes import Lanes, fused_multiply_add, like
 
 Number = float | Lanes
 Pair = tuple[float, float]
-"""``(high, low)``. `add` and `subtract` also work on pairs of `Lanes`."""
+"""``(high, low)``. The functions below also work on pairs of `Lanes`."""
 N = TypeVar("N", float, Lanes)
 
 RESOLUTION = 2.0**-104
 """The relative precision of a pair: the square of float64's machine epsilon, 2⁻⁵²."""
-
-
-@built_in(
-    lambda a, b, c: types.float64(types.float64, types.float64, types.float64),
-    lambda context, builder, signature, arguments: builder.fma(*arguments),
-)
-def _fused_multiply_add(a: float, b: float, c: float) -> float:
-    """``a * b + c`` with one rounding."""
-    if not math.isfinite(a * b + c):
-        return math.nan
-    return float(Fraction(a) * Fraction(b) + Fraction(c))
 
 
 @inline
@@ -38,10 +23,10 @@ def exact_sum(a: N, b: N) -> tuple[N, N]:
 
 
 @inline
-def exact_product(a: float, b: float) -> Pair:
+def exact_product(a: N, b: N) -> tuple[N, N]:
     """The rounded product and its rounding error."""
     high = a * b
-    return high, _fused_multiply_add(a, b, -high)
+    return high, fused_multiply_add(a, b, -high)
 
 
 @inline
@@ -57,12 +42,12 @@ def subtract(a: tuple[N, N], b: tuple[N, N]) -> tuple[N, N]:
 
 
 @inline
-def multiply(a: Pair, b: Pair) -> Pair:
+def multiply(a: tuple[N, N], b: tuple[N, N]) -> tuple[N, N]:
     high, low = exact_product(a[0], b[0])
     return high, low + (a[0] * b[1] + a[1] * b[0])
 
 
 @inline
-def divide(a: Pair, b: Pair) -> Pair:
+def divide(a: tuple[N, N], b: tuple[N, N]) -> tuple[N, N]:
     first = a[0] / b[0]
-    return exact_sum(first, subtract(a, multiply((first, 0.0), b))[0] / b[0])
+    return exact_sum(first, subtract(a, multiply((first, like(first, 0.0)), b))[0] / b[0])

@@ -14,6 +14,7 @@ change an array in place, and with it every other variable that refers to that a
 from xcpd._core.lanes._arithmetic import (
     anywhere,
     filled,
+    fused_multiply_add,
     lane,
     last_lane,
     like,
@@ -23,6 +24,7 @@ from xcpd._core.lanes._arithmetic import (
     where,
 )
 from xcpd._core.lanes._arrays import get, lines, load, load_down, put, store
+from xcpd._core.lanes._logarithm import quick_log
 from xcpd._core.lanes._vector import WIDTH, Lanes
 
 __all__ = [
@@ -30,6 +32,7 @@ __all__ = [
     "Lanes",
     "anywhere",
     "filled",
+    "fused_multiply_add",
     "get",
     "lane",
     "last_lane",
@@ -39,6 +42,7 @@ __all__ = [
     "load_down",
     "log",
     "put",
+    "quick_log",
     "sqrt",
     "store",
     "summed",

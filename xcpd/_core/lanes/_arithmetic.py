@@ -4,8 +4,10 @@ Each function has two implementations. Its Python body runs when the JIT is off.
 lowering function given to `built_in` emits the equivalent LLVM instructions.
 """
 
+import math
 import operator
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -40,7 +42,8 @@ def _on_vectors(generate: Callable[..., ir.Value]) -> Lowering:
 
 def _elementwise_intrinsic(name: str) -> Lowering:
     """Make a lowering function that applies an LLVM intrinsic, such as ``sqrt``, to each lane."""
-    return _on_vectors(lambda builder, a: call_llvm(builder, f"llvm.{name}.v{WIDTH}f64", VECTOR, a))
+    full_name = f"llvm.{name}.v{WIDTH}f64"
+    return _on_vectors(lambda builder, *vectors: call_llvm(builder, full_name, VECTOR, *vectors))
 
 
 def _comparison(symbol: str) -> Callable[..., ir.Value]:
@@ -74,6 +77,8 @@ for _operator, _generate in {
         lower_builtin(_operator, *_operands)(_on_vectors(_generate))
 type_callable(abs)(lambda context: lambda a: LANES if a == LANES else None)
 lower_builtin(abs, LANES)(_elementwise_intrinsic("fabs"))
+type_callable(operator.neg)(lambda context: lambda a: LANES if a == LANES else None)
+lower_builtin(operator.neg, LANES)(_on_vectors(ir.IRBuilder.fneg))
 
 
 @built_in(lambda value: LANES, _on_vectors(lambda builder, value: value))
@@ -165,6 +170,25 @@ def sqrt(lanes: Lanes) -> Lanes:
 @built_in(lambda lanes: LANES, _elementwise_intrinsic("log"))
 def log(lanes: Lanes) -> Lanes:
     return np.log(lanes)
+
+
+def _lower_fused_multiply_add(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
+    if signature.return_type != LANES:
+        pairs = zip(arguments, signature.args, strict=True)
+        return builder.fma(*(context.cast(builder, *pair, types.float64) for pair in pairs))
+    return _elementwise_intrinsic("fma")(context, builder, signature, arguments)
+
+
+@built_in(lambda a, b, c: _result_type(a, b, c), _lower_fused_multiply_add)
+def fused_multiply_add(a: float | Lanes, b: float | Lanes, c: float | Lanes) -> Any:
+    """``a * b + c`` with one rounding. It accepts floats as well as `Lanes`."""
+    if isinstance(rounded := a * b + c, np.ndarray):
+        return np.array(list(map(fused_multiply_add, *np.broadcast_arrays(a, b, c))))
+    if not math.isfinite(rounded):
+        return math.nan
+    return float(Fraction(float(a)) * Fraction(float(b)) + Fraction(float(c)))
 
 
 def _add_halves(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
