@@ -4,10 +4,12 @@ That search is compared with the oracle elsewhere.
 """
 
 import dataclasses
+import itertools
 
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.signal import lfilter
 
 from tests import oracle
 from tests.helpers import assert_same, listed, noise
@@ -33,7 +35,7 @@ def archive_of(support=lambda values: values):
     values = support(values)
     for series, length in zip(values, [*LENGTHS, 2, 0], strict=False):
         series[length:] = np.nan
-    values[-3, 50, 0], values[-4, 9, 1], values[-5, :4] = np.nan, np.inf, np.nan
+    values[-3, 50, 0], values[-4, 9, -1], values[-5, :4] = np.nan, np.inf, np.nan
     return xr.DataArray(values, dims=("series", "time", "channel"))
 
 
@@ -60,6 +62,11 @@ def positive(values):
     return np.exp(values / 4)
 
 
+def angular(values):
+    """One angle. Its cosine and sine are two channels, so it needs no kernel beyond that of l2."""
+    return values[..., :1] / 4 % (2 * np.pi)
+
+
 COSTS = {
     "l2": ("l2",),
     "meanvar": ("meanvar",),
@@ -68,6 +75,7 @@ COSTS = {
     "ar": (costs.AR(1),),
     "mahalanobis": (costs.Mahalanobis([[2, 1], [1, 1]]),),
     "gamma": ("gamma", positive),
+    "circular": ("circular", angular),
 }
 
 
@@ -80,6 +88,39 @@ COSTS = {
 def test_costs(compare, name, options):
     cost, *support = COSTS[name]
     assert compare(archive_of(*support), cost=cost, **options) <= AWKWARD
+
+
+def troubled(length, support=lambda values: values):
+    """Series of unequal lengths with what the default penalty treats, alone and in pairs."""
+    time = np.arange(length)[:, None]
+    troubles = {
+        "none": lambda values: values,
+        "outliers": lambda values: values + 40 * (time % 67 == 20) * [1, -1],
+        "drift": lambda values: values + 0.05 * time * [1, 0.3],
+        "loud bursts": lambda values: values * np.where(time // 45 % 3 == 1, 6, 1),
+        "autocorrelation": lambda values: lfilter([1], [1, -0.8], values, axis=0),
+        "rounding": lambda values: np.round(values / 2),
+        "a constant channel": lambda values: values * [1, 0] + [0, 3],
+    }
+    series = []
+    for seed, (first, second) in enumerate(itertools.combinations(troubles.values(), 2)):
+        values = second(first(noise(length, 2, seed=seed) + 4 * (time > 90) * (seed % 3 > 0)))
+        values[length - seed % 4 * 23 :] = np.nan
+        series.append(values)
+    return xr.DataArray(support(np.array(series)), dims=("series", "time", "channel"))
+
+
+@pytest.mark.parametrize("name", COSTS)
+def test_the_default_penalty(compare, name):
+    cost, *support = COSTS[name]
+    assert compare(archive_of(*support), cost=cost) <= AWKWARD
+    assert compare(troubled(300, *support), cost=cost) == 0
+
+
+@pytest.mark.parametrize("cost", ["l2", "meanvar", "trend"])
+def test_the_default_penalty_on_one_channel(compare, cost):
+    archive = troubled(700).isel(channel=0)
+    assert compare(archive, cost=cost, penalty=penalties.Auto(sensitivity=2)) == 0
 
 
 @pytest.mark.parametrize(
@@ -126,6 +167,34 @@ def test_tied_breakpoints_are_chosen_alike(compare):
     halves = np.random.default_rng(0).integers(3, size=(40, 100, 2)).astype(float)
     mirrored = np.concatenate([halves, halves[:, ::-1]], axis=1)
     assert compare(xr.DataArray(mirrored, dims=("series", "time", "channel")), n_breakpoints=1) == 0
+
+
+@pytest.mark.parametrize("cost", ["meanvar", "trend"])
+@pytest.mark.parametrize("penalty", [0.5, 3])
+def test_a_twin_leaves_ties_to_its_table(compare, cost, penalty):
+    values = np.random.default_rng(0).integers(3, size=(40, 200)).astype(float)
+    values[:20] = values[:20, :40].repeat(5, axis=1)
+    assert compare(xr.DataArray(values, dims=("series", "time")), cost=cost, penalty=penalty) == 0
+
+
+@pytest.mark.parametrize("cost", ["meanvar", "trend"])
+def test_a_twin_is_exact_where_floats_cancel(compare, cost):
+    time, values = np.arange(200), noise(4, 6, 200) + noise(4, 6, 10, seed=1).repeat(20, axis=2)
+    values[0] += 1e7 * time
+    values[1] += 1e8 * (time > 70)
+    values[2, :, 50:120] = 1e4
+    values[3, :, 30] = 1e9
+    archive = xr.DataArray(values.reshape(-1, 200), dims=("series", "time"))
+    assert compare(archive, cost=cost, penalty=8) < len(archive) / 2
+
+
+def test_a_twin_leaves_collinear_regressors_to_its_table(compare):
+    """Rounding decides whether such a regressor counts, so two exact searches can disagree."""
+    values = noise(60, 200, 3)
+    values[..., :2] = 1e9 + np.round(2 * noise(60, 5, 2, seed=1)).repeat(40, axis=1) * 1e-3
+    values[..., 2] += 1e4 * noise(60, 4, seed=2).repeat(50, axis=1)
+    archive = xr.DataArray(values, dims=("series", "time", "channel"))
+    compare(archive, cost=costs.Linear([0, 1], intercept=False), penalty=2)
 
 
 def test_a_value_outside_the_domain_fails_only_its_own_series(compare):

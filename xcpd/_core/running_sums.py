@@ -37,6 +37,8 @@ the total would be lost. The factor is a round margin."""
 _MOST_CANCELLATION = 2.0**30
 """How many times larger than a segment's variance a running sum of squares may be, for float64 to
 suffice. Its rounding error is then under 2**30 * EPSILON, or 2.4e-7, times that variance."""
+SCATTER_ERROR = _MOST_CANCELLATION * EPSILON
+"""That error, as a share of the variance."""
 _SCATTER_RESOLUTION = 16 * dd.RESOLUTION
 """A scatter below this share of the running sum is rounding error. The factor is a round margin."""
 

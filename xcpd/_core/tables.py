@@ -4,6 +4,7 @@ Only `kernel` is required. The other methods let a table that has them be search
 """
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Protocol, TypeVar, cast
 
@@ -94,6 +95,12 @@ def least_growth(table: Table, start: int, stop: int) -> float:
 @_default_for_method("focus")
 def focus(table: Table, start: int, stop: int) -> None:
     """Tell a table that keeps a moving window that the next segments lie within these edges."""
+
+
+@_default_for_method("error_bound")
+def error_bound(table: Table, start: int, stop: int) -> float:
+    """The most by which rounding can alter a cost within these edges. Only twins know it."""
+    return math.inf
 
 
 # A table may evaluate several segments at once, one in each lane of a SIMD vector. They share their

@@ -21,11 +21,12 @@ from xcpd._core.running_sums import (
     Terms,
     accumulate,
 )
-from xcpd._core.tables import Table, segment_cost
+from xcpd._core.tables import Table, error_bound, segment_cost
 from xcpd._core.types import Bools, Floats, Ints
 from xcpd._solvers.evaluation import appraise_segments
 from xcpd._solvers.forest import NEVER, State, trace_path
 from xcpd._solvers.tree import Rules, solve_edges
+from xcpd._solvers.uniqueness import is_unique
 
 _MOST_ROUNDINGS = 2.0**20
 """A round bound on a cost's error, in roundings of the sums. A regression's is 2**12 of them."""
@@ -105,8 +106,13 @@ def search_each(
     goals: Goals,
     buffers: Buffers,
     results: Results,
+    in_doubt: Bools | None,
 ) -> int:
-    """Search these series. Takes and returns how many breakpoints `results` holds."""
+    """Search these series. Takes and returns how many breakpoints `results` holds.
+
+    `in_doubt` is given if the `objective` is the twin of the `table`. A series for which the two
+    might have different optima is marked there, and left unsolved.
+    """
     edges, total = buffers.edges, summing.total
     for i in range(first, stop):
         n, penalty = block.lengths[i], goals.penalties[i]
@@ -116,6 +122,11 @@ def search_each(
             buffers.prior[k] = goals.priors[i, k]
         constant = goals.constants[i] * total[0, COUNT]
         own = Rules(penalty, rules.min_size, rules.lag, rules.prune, rules.rising, rules.is_layer)
+        error = 0.0
+        if in_doubt is not None and penalty < math.inf:
+            in_doubt[i], error = True, error_bound(objective, natural(0), n)
+            if not error < penalty:  # the doubt would remain, whatever the search found
+                continue
         if penalty == math.inf and not rules.is_layer:
             state.previous[n] = 0
         elif not _search(
@@ -124,6 +135,10 @@ def search_each(
             continue
 
         start = len(edges) - trace_path(state.previous, natural(0), n, edges)
+        if in_doubt is not None and in_doubt[i]:
+            if not is_unique(table, state.entry, edges[start:], own, error):
+                continue
+            in_doubt[i] = False
         count = len(edges) - start - 2
         for k in range(count):
             results.rows[listed + k] = edges[start + k + 1]

@@ -76,7 +76,8 @@ def follow_together(
     while asked:
         penalties = np.full(len(problems), np.nan)
         penalties[list(asked)] = list(asked.values())
-        found, number = problems.with_penalties(penalties), len(rounds.found)
+        # A plan often asks for the very penalty at which two optima tie.
+        found, number = problems.with_penalties(penalties, expect_ties=True), len(rounds.found)
         rounds.found.append(found)
         counts, costs = found.counts.tolist(), found.cost.tolist()
         stops = found.counts.clip(0).cumsum().tolist()

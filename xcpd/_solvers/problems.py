@@ -7,6 +7,7 @@ raise an error, or which needs more than these loops do, is left unsolved.
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 
@@ -135,9 +136,21 @@ class Problems:
         constants[owners] = self._sums.constants[owners] * weights
         return np.bincount(owners, costs, len(self)) + constants
 
-    def with_penalties(self, penalties: Floats) -> Partitions:
-        """The exact search. A penalty of NaN skips a series, and inf gives it no breakpoint."""
-        return self._search(penalties, None, np.full(len(self), np.nan)).priced(penalties)
+    def with_penalties(self, penalties: Floats, *, expect_ties: bool = False) -> Partitions:
+        """The exact search. A penalty of NaN skips a series, and inf gives it no breakpoint.
+
+        `expect_ties` affects only the time. It forgoes the table's twin, which is quicker, but
+        leaves each series with tied optima to be searched again.
+        """
+        no_budgets = np.full(len(self), np.nan)
+        if expect_ties or not (np.isfinite(penalties).any() and self._has_twin):
+            return self._search(penalties, None, no_budgets).priced(penalties)
+        in_doubt = np.zeros(len(self), bool)
+        found = self._search(penalties, None, no_budgets, in_doubt)
+        if in_doubt.any():
+            again = self._search(np.where(in_doubt, penalties, np.nan), None, no_budgets)
+            found = again.where(in_doubt, found)
+        return found.priced(penalties)
 
     def unbroken(self) -> Partitions:
         return self.with_penalties(np.full(len(self), np.inf))
@@ -183,6 +196,19 @@ class Problems:
             return self.part[1]
         return block_sums.sums_of(self.signal, self.cost, self.traits)
 
+    @cached_property
+    def _has_twin(self) -> bool:
+        """Whether a search with a penalty can use the twins of `xcpd._core.twins`.
+
+        Their bounds on rounding errors take the count of a segment to be exact, so not a weight.
+        """
+        if self.length_priors is not None or self.lead or self.signal.weights.shape[2]:
+            return False
+        bounded = self.traits.prunable and self.traits.non_negative
+        tables = (self._sums.buffers(group, 1)[1] for group in self._sums.groups)
+        built_in = block_sums.has_built_in_sums(self.cost)
+        return bounded and built_in and all(hasattr(table, "twin") for table in tables)
+
     def _evaluate(self, series: Ints, starts: Ints, stops: Ints) -> tuple[Floats, Floats]:
         """The cost of each segment, and the total weight of its series."""
         block, (costs, weights) = self.signal, np.full((2, len(series)), np.nan)
@@ -197,7 +223,10 @@ class Problems:
             evaluate_each(*segments, block, *buffers, costs[part], weights[part])
         return costs, weights
 
-    def _search(self, penalties: Floats, layers: Ints | None, budgets: Floats) -> Partitions:
+    def _search(
+        self, penalties: Floats, layers: Ints | None, budgets: Floats, in_doubt: Bools | None = None
+    ) -> Partitions:
+        """With `in_doubt`, it searches the tables' twins, and marks the series that it leaves."""
         block, size = self.signal, len(self)
         found, edges = Partitions.unsolved(size), block.values.shape[1] + 1
         wanted = ~np.isnan(penalties) & (block.lengths > 0)
@@ -219,11 +248,13 @@ class Problems:
         results = Results(
             found.counts, found.cost, found.rounding, np.empty(room, np.int64), np.empty(room)
         )
-        search = frontier.state, frontier.rules, goals, buffers, results
+        search = frontier.state, frontier.rules, goals, buffers, results, in_doubt
         for group in self._sums.groups:
             if wanted[group.first : group.stop].any():
                 summing, table = self._sums.buffers(group, edges)
                 objective = WithLengths(table, rows, prior) if len(prior) else table
+                if in_doubt is not None:
+                    objective = cast(Any, table).twin()
                 listed = search_each(
                     group.first, group.stop, listed, block, summing, table, objective, *search
                 )
