@@ -141,6 +141,48 @@ print("answer" in names, "added" in names)
     assert output(python(code)) == ["True", "False"]
 
 
+NESTED = """
+from xcpd._core.jit import inline, kernel, subroutine
+@inline
+def innermost(x): return min(x, 5) + 1
+@inline
+def left(x): return innermost(x)
+@subroutine
+def right(x): return left(x) + innermost(x)
+@kernel
+def answer(x): return innermost(x) + right(x)
+"""
+
+
+def test_a_callee_is_compiled_once_for_all_its_callers(python, tmp_path):
+    (tmp_path / "xcpd" / "probe.py").write_text(NESTED)
+    code = """
+from xcpd.probe import answer
+from numba.core.event import install_recorder
+with install_recorder("numba:compile") as recorder:
+    print(answer(1))
+started = [event.data["dispatcher"] for _, event in recorder.buffer if event.is_start]
+print([each.py_func.__name__ for each in started].count("innermost"))
+"""
+    assert output(python(code)) == ["6", "1"]
+
+
+def test_compiling_leaves_the_garbage_collector_as_it_was(python, tmp_path):
+    (tmp_path / "xcpd" / "probe.py").write_text(NESTED)
+    code = """
+import contextlib, gc
+from numba.core.errors import TypingError
+from xcpd.probe import answer
+with contextlib.suppress(TypingError):
+    answer(None)
+print(gc.isenabled())
+gc.disable()
+answer(1)
+print(gc.isenabled())
+"""
+    assert output(python(code)) == ["True", "False"]
+
+
 def test_ctrl_c_is_heard_within_one_series():
     code = """
 import dataclasses, signal, numpy as np, xcpd

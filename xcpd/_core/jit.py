@@ -16,7 +16,7 @@ from numba.core.typing import Signature
 from numba.extending import is_jitted, lower_builtin, overload, type_callable
 
 from xcpd._core.cache import Cache
-from xcpd._core.linking import PIPELINE
+from xcpd._core.linking import CALLEE_PIPELINE, KERNEL_PIPELINE
 
 F = TypeVar("F", bound=Callable[..., object])
 T = TypeVar("T")
@@ -26,8 +26,10 @@ Lowering = Callable[[BaseContext, ir.IRBuilder, Signature, Sequence[ir.Value]], 
 
 # Kernels never allocate: their callers pass every buffer. So Numba's runtime (NRT) is turned off,
 # and with it reference counting, whose atomic operations take longer than evaluating a cost.
-_OPTIONS: dict[str, object] = {"error_model": "numpy", "_nrt": False}
-_CALLEE_OPTIONS = {**_OPTIONS, "pipeline_class": PIPELINE, "no_cfunc_wrapper": True}
+# `xcpd._core.linking` relies on kernels and callees having the same options for their arithmetic.
+_OPTIONS: dict[str, object] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_KERNEL_OPTIONS = {**_OPTIONS, "pipeline_class": KERNEL_PIPELINE, "nogil": True}
+_CALLEE_OPTIONS = {**_OPTIONS, "pipeline_class": CALLEE_PIPELINE}
 _ALL_BUT_THE_SIGN = 2**63 - 1  # a mask for the other 63 bits of an int64
 # Each unrolled channel count is compiled separately, so only small counts are: a round number.
 _MOST_UNROLLED_CHANNELS = 8
@@ -36,9 +38,7 @@ _serial_numbers = itertools.count()
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, on first use, and keep it in the disk cache."""
-    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, forceinline=False, **_OPTIONS)(
-        function
-    )
+    dispatcher = numba.njit(forceinline=False, **_KERNEL_OPTIONS)(function)
     if is_jitted(dispatcher):
         # Numba has no public way to give a dispatcher another cache.
         dispatcher._cache = Cache(function)  # noqa: SLF001
