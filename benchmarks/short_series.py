@@ -1,19 +1,21 @@
-"""Many short series in memory: the time of each call, over that of a numeric penalty with l2.
+"""Many short series in memory: each call's processor time, over that of l2 with a penalty.
 
 python -m benchmarks.short_series
 """
 
 import argparse
-import functools
+import time
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 import xcpd
-from benchmarks.common import best_time, machine, print_table
+from benchmarks.common import machine, print_table
 
 SAMPLES = 500
+ROUNDS = 4
+"""The first may compile."""
 CALLS: list[dict[str, Any]] = [
     {"penalty": 15},
     {},
@@ -39,15 +41,17 @@ def archives(series: int) -> dict[str, xr.DataArray]:
 
 
 def seconds(archive: xr.DataArray, options: dict[str, Any]) -> float:
-    call = functools.partial(xcpd.segment, archive, **options)
-    call()  # it may compile
-    return best_time(call)[0]
+    began = time.process_time()
+    xcpd.segment(archive, **options)
+    return time.process_time() - began
 
 
 def row(options: dict[str, Any], data: dict[str, xr.DataArray]) -> list[str]:
     cells = [", ".join(f"`{name}={value!r}`" for name, value in options.items()) or "the default"]
     for archive in data.values():
-        own, unit = seconds(archive, options), seconds(archive, CALLS[0])
+        # The two calls take turns, so that a change in the machine's load affects both.
+        rounds = [(seconds(archive, options), seconds(archive, CALLS[0])) for _ in range(ROUNDS)]
+        own, unit = np.min(rounds, axis=0)
         cells.append(f"{own / unit:.1f}× ({own / len(archive) * 1e6:.0f} µs a series)")
     return cells
 
