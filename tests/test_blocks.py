@@ -188,13 +188,12 @@ def test_a_twin_is_exact_where_floats_cancel(compare, cost):
     assert compare(archive, cost=cost, penalty=8) < len(archive) / 2
 
 
-def test_a_twin_leaves_collinear_regressors_to_its_table(compare):
-    """Rounding decides whether such a regressor counts, so two exact searches can disagree."""
-    values = noise(60, 200, 3)
-    values[..., :2] = 1e9 + np.round(2 * noise(60, 5, 2, seed=1)).repeat(40, axis=1) * 1e-3
-    values[..., 2] += 1e4 * noise(60, 4, seed=2).repeat(50, axis=1)
+def test_a_twin_leaves_ill_conditioned_regressions_to_its_table(compare):
+    """After the outlier, rounding decides whether a regressor counts, so searches can disagree."""
+    values = noise(20, 300, 3) * [1e-6, 1e-6, 1]
+    values[:, 20, :2] = 1e8
     archive = xr.DataArray(values, dims=("series", "time", "channel"))
-    compare(archive, cost=costs.Linear([0, 1], intercept=False), penalty=2)
+    assert compare(archive, cost=costs.Linear([0, 1], intercept=False), penalty=2) == 0
 
 
 def test_a_value_outside_the_domain_fails_only_its_own_series(compare):

@@ -44,7 +44,8 @@ class MeanVarTable(NamedTuple):
         return count * (logarithm + math.log(product))
 
     def twin(self) -> "MeanVarTwin":
-        return MeanVarTwin(self, *lanes.lines(self.high.shape[1], 1), np.empty(1, np.int64))
+        ends, costs = lanes.lines(self.high.shape[1], 1)
+        return MeanVarTwin(self, ends, costs, np.empty(1, np.int64))
 
 
 class MeanVarTwin(NamedTuple):
