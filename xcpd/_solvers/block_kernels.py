@@ -26,7 +26,7 @@ from xcpd._core.types import Bools, Floats, Ints
 from xcpd._solvers.evaluation import appraise_segments
 from xcpd._solvers.forest import NEVER, State, trace_path
 from xcpd._solvers.tree import Rules, solve_edges
-from xcpd._solvers.uniqueness import is_unique
+from xcpd._solvers.uniqueness import can_be_judged, is_unique
 
 _MOST_ROUNDINGS = 2.0**20
 """A round bound on a cost's error, in roundings of the sums. A regression's is 2**12 of them."""
@@ -125,7 +125,7 @@ def search_each(
         error = 0.0
         if in_doubt is not None and penalty < math.inf:
             in_doubt[i], error = True, error_bound(objective, natural(0), n)
-            if not error < penalty:  # the doubt would remain, whatever the search found
+            if not can_be_judged(table, n, penalty, error):
                 continue
         if penalty == math.inf and not rules.is_layer:
             state.previous[n] = 0

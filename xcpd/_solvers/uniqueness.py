@@ -14,20 +14,25 @@ above the rounding of a sum of as many costs as a series in a block has rows."""
 
 
 @inline
+def can_be_judged(table: Table, n: int, penalty: float, error: float) -> bool:
+    """Whether `is_unique` will apply to a search of the edges up to `n`, and can succeed."""
+    # Entries cannot be compared after a rebase. No winner's is above the unbroken series' cost,
+    # which is doubled to allow for rounding.
+    may_rebase = needs_rebase(2 * segment_cost(table, natural(0), natural(n)), penalty)
+    return error < penalty and not may_rebase
+
+
+@inline
 def is_unique(table: Table, entry: Floats, path: Ints, rules: Rules, error: float) -> bool:
     """Whether every other partition is worse than `path` by more than rounding can explain.
 
     `entry` is `State.entry` after a penalised search, and `error` bounds the error of a cost. The
-    cost must be prunable, and not negative.
+    cost must be prunable and not negative, and `can_be_judged` must hold.
 
     Traced back from the end, any other partition leaves `path` at one of its edges. So it is enough
     to try the other candidates at those edges.
     """
-    n = natural(path[-1])
-    # Entries cannot be compared after a rebase. No winner's is above the unbroken series' cost.
-    if needs_rebase(2 * segment_cost(table, natural(0), n), rules.penalty):
-        return False
-    margin = _LEAST_LEAD * entry[n] + error
+    margin = _LEAST_LEAD * entry[natural(path[-1])] + error
     for k in range(1, len(path)):
         if _has_close_rival(table, entry, rules, path[k - 1], natural(path[k]), margin):
             return False
