@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xcpd._calibration.autocorrelation import SPANS, fit_autocorrelation
-from xcpd._calibration.drift import Drift, remove_drift
+from xcpd._calibration.drift import Drift, drift_price, remove_drift
 from xcpd._calibration.merging import Segments, find_residuals
 from xcpd._calibration.quantile import null_gain_quantile
 from xcpd._calibration.regression import Regression
@@ -103,8 +103,7 @@ def appraise(
         remove_drift(
             segments, end, channel.times, channel.weights, residuals, degree, buffers.drift
         )
-        # A slope is priced like a breakpoint, and each further term like a breakpoint's position.
-        price += (3 + 2 * (degree - 1)) * math.log(n)
+        price += drift_price(degree, n)
 
     variance, tails = noise_variance(channel, residuals, count, degree)
     # Rounding alone adds a twelfth of the step's square, which is a third of the least variance.

@@ -3,7 +3,7 @@
 import math
 
 from xcpd._calibration.appraisal import MOST_INFLATION, Buffers, Channel, Fit, significant_gain
-from xcpd._calibration.drift import DEGREES, remove_drift
+from xcpd._calibration.drift import DEGREES, drift_price, remove_drift
 from xcpd._calibration.ladder import AIC, climb
 from xcpd._calibration.merging import Brevity, find_residuals, fit_segments
 from xcpd._calibration.regression import Regression
@@ -17,15 +17,25 @@ _ROWS_PER_TERM = 16  # a round number: with fewer, a curve could follow the nois
 @subroutine
 def choose(channel: Channel, fits: Regression | None, may_drift: bool, buffers: Buffers) -> Fit:
     """Leaves the chosen fit's residuals, its drift and `Buffers.chosen` in the buffers."""
-    n, gains = len(channel.line), buffers.drift.gains
+    n, gains, hints = len(channel.line), buffers.drift.gains, buffers.drift.hints
     best = climb(channel, fits, natural(0), buffers)
     _keep(buffers, n)
+    highest = tried = segments = natural(0)
     for degree in DEGREES:
-        if not may_drift or (degree > 1 and degree * _ROWS_PER_TERM > n):
+        highest = degree if may_drift and (degree == 1 or degree * _ROWS_PER_TERM <= n) else highest
+    for degree in DEGREES:
+        if degree > highest:
             break
-        # The search is worth its time only if the new terms pass AIC beside the steps found so far.
-        _refit(channel, fits, buffers.chosen, best.rung, degree, buffers)
-        if _total(gains, best.degree, degree) <= AIC * (degree - best.degree) * best.variance:
+        if best.degree == tried:  # the best fit is new
+            segments = _refit(channel, fits, buffers.chosen, best.rung, highest, buffers)
+            for k in range(highest):
+                hints[k] = gains[k]
+        # The search is worth its time only if the new terms gain enough beside the steps found so
+        # far. A staircase that stands in for them leaves one over its segments squared of that.
+        price = drift_price(degree, n) - drift_price(tried, n)
+        enough = max(AIC * (degree - tried), price / segments**2) * best.variance
+        gain, tried = _total(hints, tried, degree), degree
+        if gain <= enough:
             continue
         # Steps bend the drift of the whole series, so it is fitted again between those found.
         _refit(channel, fits, buffers.chosen, natural(n), degree, buffers)

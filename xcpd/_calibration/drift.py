@@ -1,5 +1,6 @@
 """A drift that all segments of a channel share: a polynomial in time, with no constant term."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ class Drift(NamedTuple):
     coefficients: Floats
     gains: Floats
     """How much each term lowers the sum of squares, after the earlier ones."""
+    hints: Floats
+    """The `gains` beside the best breakpoints so far."""
     matrix: Floats
     powers: Floats
     means: Floats
@@ -27,8 +30,14 @@ class Drift(NamedTuple):
 
     @classmethod
     def blank(cls) -> "Drift":
-        coefficients, gains, powers, means = np.zeros((4, HIGHEST + 1))
-        return cls(coefficients, gains, np.empty((HIGHEST + 1, HIGHEST + 1)), powers, means)
+        coefficients, gains, hints, powers, means = np.zeros((5, HIGHEST + 1))
+        return cls(coefficients, gains, hints, np.empty((HIGHEST + 1, HIGHEST + 1)), powers, means)
+
+
+@inline
+def drift_price(degree: int, rows: int) -> float:
+    """In the BIC. A slope is priced like a breakpoint, and each further term like its position."""
+    return (3 + 2 * (degree - 1)) * math.log(rows) if degree else 0.0
 
 
 @inline
