@@ -88,6 +88,12 @@ class FramePenalty:
     """The slow variation is measured between the means of so many frames. With 0 it is ignored."""
     batch_share: float = 1.0
     """The multiple of what the slow variation can gain that the penalty must reach."""
+    whitened: int = 0
+    """How many features each channel has, in frames that are laid out by channel. They are then
+    whitened by how they vary between neighbouring windows, and the penalty also rises above the
+    breakpoints that may be wander. With 0 the frames are searched as they are."""
+    window: int = 1
+    """For whitening: how many frames apart two windows are that share no samples."""
 
 
 @dataclass(frozen=True)

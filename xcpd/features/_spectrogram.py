@@ -40,8 +40,18 @@ _LEAST_DEVIATION = 0.05
 # In white noise, the correlations of a band's power with that in all overlapping windows add up to
 # this share of the frames in a window. For Hann's taper w, it is (∫w²)² / ∫w⁴ = 18/35.
 _CORRELATED_SHARE = 18 / 35
-# By simulation, white noise gains so many standard deviations above the mean in 1 or 2% of series.
-_NOISE_DEVIATIONS = 5
+# By simulation, white noise gains this multiple of a χ²'s mean, plus so many of its standard
+# deviations, in 1 to 3% of series. The multiple is over 1 since whitening is fitted to the series.
+_NOISE_MEAN, _NOISE_DEVIATIONS = 1.1, 4.75
+SHARE, CHANNEL_POWER = 1.2, 2 / 3
+"""The least penalty is `SHARE` for each band and each frame in a window, times this power of the
+number of channels. docs/features.md says how both were chosen.
+
+A change seldom shows on all channels. What they gain by chance spreads with the square root of
+their number if they are independent, and with their number if they are copies.
+"""
+BATCH_SHARE = 2 / 3
+"""`FramePenalty.batch_share` for one channel. It would be 1 if all its bands wandered as one."""
 
 
 @dataclass(frozen=True)
@@ -109,19 +119,18 @@ class Spectrogram(Feature):
     def _penalty_rule(self, channels: int, grid: Grid, size: int) -> FramePenalty:
         """`size` is the length of the transform, to which a short window is padded."""
         rule = penalty_rule(self.n_bands * channels, grid)
-        # A change seldom shows on all channels. What they gain by chance spreads only with the
-        # square root of their number, so the penalty grows with that.
-        share = 1 / math.sqrt(channels)
         # In white noise a gain is a multiple of a χ², whose variance is twice its degrees.
         copies = size / grid.window  # padding makes so many neighbouring bins alike
         unit, degrees = copies * max(1.0, _CORRELATED_SHARE * grid.overlap), rule.degrees / copies
         return replace(
             rule,
-            floor=share * rule.floor,
+            floor=SHARE * self.n_bands * grid.overlap * channels**CHANNEL_POWER,
             null_gain=0,  # the slow variation makes the penalty grow with the length instead
-            noise_floor=unit * (degrees + _NOISE_DEVIATIONS * math.sqrt(2 * degrees)),
+            noise_floor=unit * (_NOISE_MEAN * degrees + _NOISE_DEVIATIONS * math.sqrt(2 * degrees)),
             batch=grid.batch,
-            batch_share=share,
+            batch_share=BATCH_SHARE / math.sqrt(channels),
+            whitened=self.n_bands,
+            window=round(grid.overlap),
         )
 
     def _log_powers(self, powers: Signal) -> Signal:

@@ -12,7 +12,7 @@ from xcpd._solvers.problem import Partition, Problem
 from xcpd._solvers.problems import Problems
 from xcpd.penalties._base import Penalty
 from xcpd.penalties._calibrated import CalibratedBlock, Facts, calibrated
-from xcpd.penalties._frames import penalty_for_features
+from xcpd.penalties._frames import solve_on_features
 from xcpd.searches import Search
 
 
@@ -47,10 +47,9 @@ class Auto(Penalty):
 
     def solve(self, problem: Problem, search: Search) -> Partition:
         if (rule := problem.signal.frame_penalty) is not None:
-            penalty = penalty_for_features(problem, rule) / self.sensitivity
-        else:
-            problem, facts = calibrated(problem, robust=True)
-            penalty = _chance_gain(facts, problem.traits) / self.sensitivity
+            return solve_on_features(problem, rule, search, self.sensitivity)
+        problem, facts = calibrated(problem, robust=True)
+        penalty = _chance_gain(facts, problem.traits) / self.sensitivity
         return search.with_penalty(problem, penalty).priced(penalty)
 
 
