@@ -54,6 +54,13 @@ def test_steps_at_regular_intervals_are_no_rhythm(length, levels):
     assert chosen(10 * (np.arange(20_000) // length % levels) + noise(20_000)) is None
 
 
+@pytest.mark.parametrize("lengths", [(300, 300), (4000, 1000), (1850, 185), (950, 95, 95)])
+@pytest.mark.parametrize("size", [10, 1000])
+def test_dozens_of_steps_are_no_slow_rhythm(lengths, size):
+    levels = np.tile(np.repeat(np.arange(len(lengths)), lengths), 50)
+    assert chosen(size * levels + noise(len(levels))) is None
+
+
 @pytest.mark.parametrize("channels", [1, 3])
 @pytest.mark.parametrize("interval", [None, 0.01])
 def test_a_change_of_pitch_gets_the_spectrogram(channels, interval):

@@ -10,7 +10,7 @@ from xcpd._core.types import Floats
 from xcpd.features._base import Feature
 from xcpd.features._excerpts import Excerpts, quantiles
 from xcpd.features._motion import SHORTEST_WINDOW, USUAL_WINDOW, Motion, whole_cycles
-from xcpd.features._rhythm import fast_rhythm, slow_rhythm
+from xcpd.features._rhythm import fast_rhythm, is_steps_up_close, slow_rhythm
 from xcpd.features._spectrogram import FEWEST_WINDOWS, LEAST_PERIODIC_WINDOW, Spectrogram
 
 # Blocks of this many samples are compared. In steady noise, the differences between their means are
@@ -50,7 +50,9 @@ def choose_features(recording: Recording, sampling: Sampling) -> Feature | None:
         # A spectrum hardly shows a change of level, but the mean over whole cycles does.
         window = whole_cycles(cycle)
         return Motion(window) if excerpts.length >= FEWEST_WINDOWS * window else None
-    if roughness >= max(_LEAST_SHARE, _share_between_blocks(levels)) or slow_rhythm(excerpts):
+    if roughness >= max(_LEAST_SHARE, _share_between_blocks(levels)):
+        return Spectrogram()
+    if (cycle := slow_rhythm(excerpts)) and not is_steps_up_close(excerpts, cycle):
         return Spectrogram()
     # One channel whose level and spread both vary is more often a bursty measurement than an
     # accelerometer, unless its rate is known to be that of one.

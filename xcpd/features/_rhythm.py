@@ -35,6 +35,7 @@ _LEAST_PEAK_WIDTH = 1 / 32
 # Steps are looked for between single samples, which parts those that are close together, and
 # between the means over these fractions of a period, which brings out those that are small.
 _STEP_SCALES = 0, 1 / 16, 1 / 8
+_BLURRED_STEP_SCALE = 1 / 128  # up close, this is a few rows: enough to span a step within a block
 # What steps leave is not scaled up from less than this share of the variance, since a step that is
 # misplaced by a sample in every cycle would then pass for a rhythm.
 _LEAST_RESIDUAL = 0.05
@@ -54,16 +55,32 @@ def slow_rhythm(excerpts: Excerpts) -> int | None:
     return _rhythm(excerpts, block, shortest=SLOW)
 
 
-def _rhythm(excerpts: Excerpts, block: int, shortest: int) -> int | None:
+def is_steps_up_close(excerpts: Excerpts, period: int) -> bool:
+    """Whether a slow rhythm is a pattern of steps, in the shortest blocks that can show it.
+
+    The longer blocks in which it was found blur each step, and hide the levels that are brief.
+    """
+    block = math.ceil(period * FEWEST_CYCLES / _MOST_ROWS)
+    stretches, count = _centred_stretches(excerpts, block, most=1)
+    samples, scales = count / len(excerpts.channels), (*_STEP_SCALES, _BLURRED_STEP_SCALE)
+    return _is_pattern_of_steps(stretches, period // block, samples, scales)
+
+
+def _centred_stretches(excerpts: Excerpts, block: int, most: int) -> tuple[Floats, int]:
+    """A row for each channel in each stretch, with 0 for NaN; and how many values vary."""
     rows = min(_MOST_ROWS, excerpts.length // block)
     # Gaps are bridged, or else the regular pauses of a slow sensor would be a rhythm.
-    parts = (bridged(each, rows) for each in excerpts.stretches(_MOST_STRETCHES, rows, block))
-    stretches = np.vstack([each.T for each in parts])  # a row for each channel in each stretch
+    parts = (bridged(each, rows) for each in excerpts.stretches(most, rows, block))
+    stretches = np.vstack([each.T for each in parts])
     present = ~np.isnan(stretches)
     stretches = np.where(present, stretches, 0)
     means = stretches.sum(axis=1, keepdims=True) / present.sum(axis=1, keepdims=True).clip(1)
     stretches = (stretches - means) * present
-    count = max(1, int(present[stretches.any(axis=1)].sum()))  # not of constant channels
+    return stretches, max(1, int(present[stretches.any(axis=1)].sum()))
+
+
+def _rhythm(excerpts: Excerpts, block: int, shortest: int) -> int | None:
+    stretches, count = _centred_stretches(excerpts, block, _MOST_STRETCHES)
     # Channels may be copies of each other, so they count as one for the standard error.
     samples = count / len(excerpts.channels)
     autocovariance = _autocovariance(stretches) / count
@@ -76,10 +93,12 @@ def _rhythm(excerpts: Excerpts, block: int, shortest: int) -> int | None:
     return None if _is_pattern_of_steps(stretches, lag, samples) else lag * block
 
 
-def _is_pattern_of_steps(stretches: Floats, period: int, samples: float) -> bool:
+def _is_pattern_of_steps(
+    stretches: Floats, period: int, samples: float, scales: tuple[float, ...] = _STEP_SCALES
+) -> bool:
     """Whether steps explain most of the signal, and leave no rhythm. Each is then a change."""
     total = np.square(stretches).sum()
-    for reach in {max(1, round(scale * period)) for scale in _STEP_SCALES}:
+    for reach in {max(1, round(scale * period)) for scale in scales}:
         residuals = np.array([_without_steps(each, reach) for each in stretches])
         squares = max(np.square(residuals).sum(), _LEAST_RESIDUAL * total)
         if squares < total / 2 and not _clear_peak(_autocovariance(residuals) / squares, samples):
