@@ -11,7 +11,8 @@ from unittest import mock
 
 from benchmarks.common import print_table
 from benchmarks.labelled import halves, load, scores, shown, with_xcpd
-from xcpd.features import _activity, _grid, _motion, _spectrogram, _standard_scores
+from xcpd.features import _activity, _grid, _motion, _spectrogram
+from xcpd.penalties import _frames, _whitening
 
 DATA = {
     "motion": ["gait_uturn", "walking_bouts", "mocap", "actrectut"],
@@ -26,7 +27,14 @@ ALTERNATIVES = {
     },
     "spectrogram": {
         (_spectrogram, "CYCLES"): (2, 4),
-        (_standard_scores, "SHARE"): (1.1, 1.8),
+        (_spectrogram, "SHARE"): (1.0, 1.5),
+        (_spectrogram, "CHANNEL_POWER"): (0.5, 0.8),
+        (_spectrogram, "BATCH_SHARE"): (0.5, 1.0),
+        (_whitening, "RIDGE"): (0.1, 1.0),
+        (_whitening, "LIMIT"): (2, 8),
+        (_frames, "MEMORY_FACTOR"): (10, 40),
+        (_frames, "CLEAR_CONTRAST"): (1, 4),
+        (_frames, "MAJOR_SHARE"): (0.3, 0.7),
         (_grid, "WINDOWS_PER_BATCH"): (3, 6),
     },
 }
@@ -44,7 +52,7 @@ def rows(folder: Path, features: str) -> Iterator[Any]:
         for value in values:
             with mock.patch.object(module, name, value):
                 row = scored()
-            yield f"`{name}` {value}, not {usual}", *row
+            yield f"`{name}` {value}, not {usual:.3g}", *row
 
 
 def main() -> None:

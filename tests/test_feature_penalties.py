@@ -30,6 +30,55 @@ def test_a_long_series_with_one_change_gets_about_one():
     assert sum(map(len, results)) <= 12
 
 
+def wandering_harmonics(n, seed, changes=()):
+    """A cycle whose harmonics swell and fade at several time scales. The third jumps."""
+    phase = 2 * np.pi * np.arange(n) / 40
+    sizes = [sum(wander(n, m, 100 * seed + 10 * k + m) for m in (100, 2001)) for k in range(4)]
+    sizes[2] += 8 * (np.searchsorted(changes, np.arange(n), "right") % 2)
+    waves = (np.exp(0.1 * size) * np.sin((k + 1) * phase) / (k + 1) for k, size in enumerate(sizes))
+    return sum(waves) + noise(n, seed=seed) / 10
+
+
+def test_slow_wander_beside_one_change_is_not_cut_up():
+    series = (wandering_harmonics(40_000, seed, [15_000]) for seed in range(10))
+    results = [found(each, features="spectrogram") for each in series]
+    assert all(np.abs(np.array(each) - 15_000).min() < 200 for each in results)
+    assert sum(map(len, results)) <= 13
+
+
+def test_a_change_of_shape_is_found_under_a_loudness_that_flickers():
+    hits, phase = 0, 2 * np.pi * np.arange(6000) / 20
+    for seed in range(10):
+        wave = sum(np.sin(k * phase) / k for k in range(1, 9))
+        wave[3000:] += 0.3 * np.sin(3 * phase[3000:])
+        signal = (wave + noise(6000, seed=seed) / 20) * np.exp(0.2 * wander(6000, 60, seed + 50))
+        hits += found(signal, features="spectrogram") == pytest.approx([3000], abs=120)
+    assert hits >= 8
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_clear_episode_is_not_taken_for_wander(seed):
+    signal = wandering_harmonics(40_000, seed, [15_000])
+    signal[30_000:31_500] += np.sin(0.9 * np.arange(1500)) / 2
+    assert found(signal, features="spectrogram") == pytest.approx([15_000, 30_000, 31_500], abs=200)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_largest_change_is_not_taken_for_wander(seed):
+    n, signal = 40_000, noise(40_000, seed=seed) / 10
+    for k in range(4):
+        size = np.exp(0.1 * (wander(n, 300, 10 * seed + k) + (np.arange(n) >= 15_000)))
+        signal += size * np.sin(2 * np.pi * (k + 1) * np.arange(n) / 40)
+    assert found(signal, features="spectrogram") == pytest.approx([15_000], abs=1000)
+
+
+def test_a_numeric_penalty_searches_the_frames_as_they_are():
+    signal = pulse(6000, 0)[:, None]
+    frames = Spectrogram().frames(xcpd.extending.Recording.of(signal), 1).signal.whole().values
+    result = xcpd.detect(signal, features="spectrogram", penalty=1e6)
+    assert result.cost == pytest.approx(frames.var(axis=0).sum() * len(frames))
+
+
 def test_a_long_series_with_many_changes_keeps_them():
     pitch = np.tile(np.repeat([0.4, 0.9, 0.6], 600), 50)
     signal = np.sin(pitch.cumsum()) + noise(len(pitch)) / 10
@@ -69,11 +118,25 @@ def test_white_noise_seldom_gets_a_breakpoint(n, channels):
     assert sum(bool(found(each, features="spectrogram")) for each in series) <= 3
 
 
+@pytest.mark.parametrize("n", [60, 300])
+def test_whitening_finds_no_pattern_in_noise_on_many_channels(n):
+    series = (noise(n, 64, seed=seed) for seed in range(40))
+    assert sum(bool(found(each, features="spectrogram")) for each in series) <= 2
+
+
+def test_whitening_has_the_same_bits_in_pieces_where_a_channel_is_absent():
+    signal = np.column_stack([pulse(12_000, seed) for seed in range(3)])
+    signal[2000:5000, 1] = np.nan
+    expected = xcpd.detect(signal, features="spectrogram")
+    assert expected.breakpoints == pytest.approx([6000], abs=100)
+    assert_identical(in_pieces(signal, Spectrogram(), 700)[0], expected)
+
+
 @pytest.mark.parametrize("jump", [1, 50])
 def test_the_raised_penalty_has_the_same_bits_in_pieces(jump):
     signal = pulse(40_000, 0)[:, None]
     expected = xcpd.detect(signal, features="spectrogram", jump=jump)
-    assert expected.penalty > 100  # the floor is 67
+    assert expected.penalty > 100  # the floor is 58
     assert_identical(in_pieces(signal, Spectrogram(), 1000, jump=jump)[0], expected)
 
 

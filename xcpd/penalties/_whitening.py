@@ -3,7 +3,7 @@
 Some mixtures of a channel's features vary all the time, such as the loudness that all its bands
 share. Others are steady until something changes. Neighbouring windows seldom have a change between
 them, so their differences tell the two apart without any search. The sum of squares of the whitened
-features is a regularised Mahalanobis distance, in which steady mixtures and channels count for more.
+features is a regularised Mahalanobis distance, which favours steady mixtures and channels.
 """
 
 import math
