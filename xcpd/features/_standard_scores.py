@@ -10,7 +10,7 @@ from xcpd.features._grid import Grid
 SHARE = 1.4
 """The default penalty, for each standardised feature and each frame in a window.
 
-It was tuned on labelled series; docs/features.md says which, and how.
+It was tuned on the spectrograms of labelled series, and serves features with no rule of their own.
 """
 # The windows that straddle a change resemble neither side. Two heuristic limits keep them from
 # becoming a segment of their own: on the standard scores, and on the default `min_size` in windows.

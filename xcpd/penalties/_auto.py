@@ -1,4 +1,4 @@
-"""The default penalty. docs/default.md gives its reasons and its measured behaviour."""
+"""The default penalty. docs/default.md and, for features, docs/features.md give its reasons."""
 
 from dataclasses import dataclass
 
@@ -23,7 +23,7 @@ class Auto(Penalty):
     The model has levels and perhaps a steady drift, in noise that may be autocorrelated,
     heavy-tailed, rounded or of varying loudness. The answer does not depend on units or offsets,
     and may be that there is no change. With features, the penalty is set by the size of the
-    features' own changes instead.
+    features' own changes instead, and a spectrogram is whitened before it is searched.
 
     Parameters
     ----------
