@@ -1,4 +1,4 @@
-"""The default penalty. docs/default.md states its model."""
+"""The default penalty. docs/default.md states its model, and docs/features.md that on features."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from xcpd._solvers.problem import Partition, Problem
 from xcpd._solvers.problems import Problems
 from xcpd.penalties._base import Penalty
 from xcpd.penalties._calibrated import CalibratedBlock, Facts, calibrated
-from xcpd.penalties._frames import penalty_for_features
+from xcpd.penalties._frames import solve_on_features
 from xcpd.searches import Search
 
 
@@ -23,7 +23,7 @@ class Auto(Penalty):
     The model has levels and perhaps a smooth drift, in noise that may be autocorrelated,
     heavy-tailed, rounded or of varying loudness. The answer does not depend on units or offsets,
     and may be that there is no change. With features, the penalty is set by the size of the
-    features' own changes instead.
+    features' own changes instead, and a spectrogram is whitened before it is searched.
 
     Parameters
     ----------
@@ -47,10 +47,9 @@ class Auto(Penalty):
 
     def solve(self, problem: Problem, search: Search) -> Partition:
         if (rule := problem.signal.frame_penalty) is not None:
-            penalty = penalty_for_features(problem, rule) / self.sensitivity
-        else:
-            problem, facts = calibrated(problem, robust=True)
-            penalty = _chance_gain(facts, problem.traits) / self.sensitivity
+            return solve_on_features(problem, rule, search, self.sensitivity)
+        problem, facts = calibrated(problem, robust=True)
+        penalty = _chance_gain(facts, problem.traits) / self.sensitivity
         return search.with_penalty(problem, penalty).priced(penalty)
 
 
