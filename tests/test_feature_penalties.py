@@ -164,6 +164,7 @@ def test_a_change_in_slow_breathing_is_found_alone():
 NO_SLOW_CYCLE = {
     "steps": lambda: np.tile(np.repeat([0, 5], 700), 15) + noise(21_000),
     "wander": lambda: wander(20_000, 300, 0),
+    "a ripple on a wander": lambda: wander(100_000, 100, 0) + np.sin(np.arange(100_000) / 150),
     "a protocol that repeats": lambda: np.tile(wander(2500, 10, 0), 10),
 }
 

@@ -31,7 +31,7 @@ STRONG_PEAK_SHARE = 0.8
 period is taken from the first peak that reaches this fraction of the highest."""
 # A sequence of activities that is repeated is not a slow cycle. It consists of fast movements, so
 # its peak is narrow: it falls to half its height within this fraction of the period.
-_LEAST_PEAK_WIDTH = 1 / 32
+_LEAST_PEAK_WIDTH = 1 / 16
 # Steps are looked for between single samples, which parts those that are close together, and
 # between the means over these fractions of a period, which brings out those that are small.
 _STEP_SCALES = 0, 1 / 16, 1 / 8
@@ -87,8 +87,9 @@ def _rhythm(excerpts: Excerpts, block: int, shortest: int) -> int | None:
     lag = _clear_peak(autocovariance, samples)
     if lag is None or lag * block < shortest:
         return None
-    beside_peak = autocovariance[lag - round(_LEAST_PEAK_WIDTH * lag)]
-    if lag * block >= SLOW and beside_peak < autocovariance[lag] / 2:
+    # A slow cycle has a wide peak, and holds at least half of all that outlasts one block.
+    beside_peak, peak = autocovariance[[lag - round(_LEAST_PEAK_WIDTH * lag), lag]]
+    if lag * block >= SLOW and (beside_peak < peak / 2 or peak < autocovariance[1] / 2):
         return None
     return None if _is_pattern_of_steps(stretches, lag, samples) else lag * block
 
