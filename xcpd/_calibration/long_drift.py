@@ -5,7 +5,7 @@ from the means of blocks of rows that cover the whole series. Those in turn cann
 short steps in one direction, so the sample may refuse it.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from xcpd._calibration.quantile import null_gain_quantile
 from xcpd._calibration.rule import Assessment
 from xcpd._calibration.texture import texture_of
 from xcpd._core.floats import TINY
+from xcpd._core.jit import kernel, natural
 from xcpd._core.signal import Piece, Signal
 from xcpd._core.types import Floats
 from xcpd._solvers.block_kernels import Rows
@@ -47,7 +48,12 @@ def _fitted_to_blocks(
 ) -> Floats:
     """The coefficients for `Treatment.drift`."""
     size = -(-signal.length // _BLOCKS)
-    means = np.concatenate(list(_block_means(signal, times_of, size)))
+    sums, row = np.zeros((signal.length // size + 1, 2 + signal.channels)), 0
+    for piece in signal:
+        values, weights = np.ascontiguousarray(piece.values), np.ascontiguousarray(piece.weights)
+        _add_to_blocks(times_of(piece), values, weights, row, size, sums)
+        row += len(values)
+    means = sums[:-1, 1:] / sums[:-1, :1]  # the last block is incomplete
     times, values = means[:, 0].copy(), means[None, :, 1:].copy()
     nothing, lengths = np.empty((1, len(times), 0)), np.array([len(times)])
     rows, sampled = Rows(values, nothing, nothing, lengths), Sampled(times, lengths, middles)
@@ -55,14 +61,14 @@ def _fitted_to_blocks(
     return model.drift * model.unit[..., None]
 
 
-def _block_means(
-    signal: Signal, times_of: Callable[[Piece], Floats], size: int
-) -> Iterator[Floats]:
-    """For each whole block of `size` rows, the weighted means of its times and its channels."""
-    rest = np.empty((0, signal.channels + 2))
-    for piece in signal:
-        weights = piece.weights + TINY if piece.weights.shape[1] else np.ones(len(piece.values))
-        rows = np.concatenate([rest, np.column_stack([weights, times_of(piece), piece.values])])
-        rows, rest = np.split(rows, [len(rows) // size * size])
-        blocks = rows.reshape(-1, size, rest.shape[1])
-        yield (blocks[..., 1:] * blocks[..., :1]).sum(axis=1) / blocks.sum(axis=1)[:, :1]
+@kernel
+def _add_to_blocks(
+    times: Floats, values: Floats, weights: Floats, first: int, size: int, sums: Floats
+) -> None:
+    """A block's sums are its weight, and then those of its weighted times and channels."""
+    for i in range(len(values)):
+        block, weight = natural((first + i) // size), weights[i, 0] + TINY if weights.size else 1.0
+        sums[block, 0] += weight
+        sums[block, 1] += weight * times[i]
+        for j in range(values.shape[1]):
+            sums[block, 2 + j] += weight * values[i, j]
