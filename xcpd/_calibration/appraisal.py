@@ -28,8 +28,6 @@ class Channel(NamedTuple):
 
     line: Floats
     weights: Floats
-    times: Floats
-    """From -1 to 1."""
     least_variance: float
     moving: float
     """`Texture.moving`."""
@@ -74,7 +72,7 @@ class Buffers(NamedTuple):
     def with_room(cls, rows: int) -> "Buffers":
         (lasted, chosen), (level, residuals) = np.empty((2, rows), np.int64), np.empty((2, rows))
         segments, sums = Segments.with_room(rows), np.empty((4, SPANS))
-        return cls(segments, lasted, chosen, level, residuals, Drift.blank(), sums)
+        return cls(segments, lasted, chosen, level, residuals, Drift.with_room(rows), sums)
 
 
 @subroutine
@@ -100,9 +98,7 @@ def appraise(
         longest = max(longest, length)
         price, here = price + (1 + channel.covariates) * math.log(length), segments.later[here]
     if degree:
-        remove_drift(
-            segments, end, channel.times, channel.weights, residuals, degree, buffers.drift
-        )
+        remove_drift(segments, end, channel.weights, residuals, degree, buffers.drift)
         price += drift_price(degree, n)
 
     variance, tails = noise_variance(channel, residuals, count, degree)

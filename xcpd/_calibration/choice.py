@@ -11,6 +11,7 @@ from xcpd._core.jit import natural, subroutine
 from xcpd._core.types import Floats, Ints
 
 _MOST_ROUNDS = 4  # of fitting the drift and the steps in turn; two are usually enough
+_MANY_SEGMENTS = 20  # a round number, which affects the time more than the choice
 _ROWS_PER_TERM = 16  # a round number: with fewer, a curve could follow the noise
 
 
@@ -33,13 +34,17 @@ def choose(channel: Channel, fits: Regression | None, may_drift: bool, buffers: 
         # The search is worth its time only if the new terms gain enough beside the steps found so
         # far. A staircase that stands in for them leaves one over its segments squared of that.
         price = drift_price(degree, n) - drift_price(tried, n)
-        enough = max(AIC * (degree - tried), price / segments**2) * best.variance
-        gain, tried = _total(hints, tried, degree), degree
-        if gain <= enough:
+        enough = max(AIC * (degree - best.degree), price / segments**2) * best.variance
+        tried = degree
+        if _total(hints, best.degree, degree) <= enough:
             continue
-        # Steps bend the drift of the whole series, so it is fitted again between those found.
-        _refit(channel, fits, buffers.chosen, natural(n), degree, buffers)
-        earlier = math.inf
+        # A few steps bend the drift of the whole series, so it is fitted again between those found.
+        # Many leave nothing of it, so the search starts from the drift between them, and goes on
+        # only if that wins back half of its price.
+        start, earlier = natural(n), math.inf
+        if segments > _MANY_SEGMENTS:
+            start, earlier = best.rung, best.score + price / 2
+        _refit(channel, fits, buffers.chosen, start, degree, buffers)
         for _ in range(_MOST_ROUNDS):
             fit = climb(channel, fits, degree, buffers)
             count = _refit(channel, fits, buffers.lasted, fit.rung, degree, buffers)
@@ -96,6 +101,5 @@ def _refit(
     fit_segments(segments, fits, count, channel.line, channel.weights, Brevity(0, n, n))
     find_residuals(segments, fits, count, channel.line, buffers.residuals)
     if degree:
-        times, weights = channel.times, channel.weights
-        remove_drift(segments, count, times, weights, buffers.residuals, degree, buffers.drift)
+        remove_drift(segments, count, channel.weights, buffers.residuals, degree, buffers.drift)
     return count

@@ -7,7 +7,9 @@ import numpy as np
 
 from xcpd._calibration.merging import Segments
 from xcpd._calibration.regression import eliminate, substitute_back
+from xcpd._core import lanes
 from xcpd._core.jit import inline, natural, subroutine
+from xcpd._core.lanes import get, put
 from xcpd._core.types import Floats
 
 DEGREES = (1, 3, 5)
@@ -23,15 +25,24 @@ class Drift(NamedTuple):
     """How much each term lowers the sum of squares, after the earlier ones."""
     hints: Floats
     """The `gains` beside the best breakpoints so far."""
-    matrix: Floats
     powers: Floats
-    means: Floats
-    """With `matrix` and `powers`, scratch."""
+    """For each row of the series, its time to the powers 1 to `HIGHEST`, as `Lanes`."""
+    matrix: Floats
+    vector: Floats
+    """With `matrix`, scratch."""
 
     @classmethod
-    def blank(cls) -> "Drift":
-        coefficients, gains, hints, powers, means = np.zeros((5, HIGHEST + 1))
-        return cls(coefficients, gains, hints, np.empty((HIGHEST + 1, HIGHEST + 1)), powers, means)
+    def with_room(cls, rows: int) -> "Drift":
+        coefficients, gains, hints, vector = np.zeros((4, HIGHEST + 1))
+        return cls(coefficients, gains, hints, *lanes.lines(rows, HIGHEST + 1), vector)
+
+
+@inline
+def set_time(drift: Drift, row: int, time: float) -> None:
+    power = 1.0
+    for k in range(HIGHEST):
+        power *= time
+        drift.powers[row, k] = power
 
 
 @inline
@@ -41,60 +52,50 @@ def drift_price(degree: int, rows: int) -> float:
 
 
 @inline
-def drift_at(coefficients: Floats, degree: int, time: float) -> float:
-    """By Horner's rule."""
+def drift_at(drift: Drift, degree: int, row: int) -> float:
     value = 0.0
-    for k in range(degree - 1, -1, -1):
-        value = (value + coefficients[natural(k)]) * time
+    for k in range(degree):
+        value += drift.coefficients[k] * drift.powers[natural(row), k]
     return value
 
 
 @subroutine
 def remove_drift(
-    segments: Segments,
-    end: int,
-    times: Floats,
-    weights: Floats,
-    residuals: Floats,
-    degree: int,
-    drift: Drift,
+    segments: Segments, end: int, weights: Floats, residuals: Floats, degree: int, drift: Drift
 ) -> None:
     """Fit it jointly with the segments' levels, and take it out of the residuals from those."""
-    matrix, powers, means = drift.matrix, drift.powers, drift.means
+    matrix, with_residuals = drift.matrix, lanes.filled(0.0)
     for a in range(degree + 1):
-        for b in range(degree + 1):
-            matrix[a, b] = 0.0
+        put(matrix, a, 0.0)
     here = 0
     while here != end:
         start, stop = segments.starts[here], segments.starts[segments.later[here]]
-        for a in range(degree):
-            means[a] = 0.0
+        total = lanes.filled(0.0)
         for i in range(start, stop):
-            term = weights[natural(i)] / segments.weights[here]
-            for a in range(degree):
-                term *= times[natural(i)]
-                means[a] += term
+            total = total + weights[natural(i)] * get(drift.powers, i)
+        means = total / segments.weights[here]
         for i in range(start, stop):
-            power, powers[degree] = 1.0, residuals[natural(i)]
+            centred = get(drift.powers, i) - means
+            weighted = weights[natural(i)] * centred
+            with_residuals = with_residuals + residuals[natural(i)] * weighted
             for a in range(degree):
-                power *= times[natural(i)]
-                powers[a] = power - means[a]
-            for b in range(degree + 1):
-                for a in range(b + 1):
-                    matrix[a, b] += weights[natural(i)] * powers[a] * powers[b]
+                put(matrix, a, get(matrix, a) + lanes.lane(centred, a) * weighted)
         here = segments.later[here]
 
-    eliminate(matrix, degree + 1, powers)
+    for a in range(degree):
+        matrix[a, degree] = lanes.lane(with_residuals, a)
+    eliminate(matrix, degree + 1, drift.vector)
     substitute_back(matrix, degree + 1, drift.coefficients)
     for a in range(degree):
         drift.gains[a] = matrix[a, degree] ** 2 / matrix[a, a] if matrix[a, a] > 0 else 0.0
 
     here = 0
     while here != end:
-        start, stop, total = segments.starts[here], segments.starts[segments.later[here]], 0.0
+        start, stop, level = segments.starts[here], segments.starts[segments.later[here]], 0.0
         for i in range(start, stop):
-            residuals[natural(i)] -= drift_at(drift.coefficients, degree, times[natural(i)])
-            total += weights[natural(i)] * residuals[natural(i)]
+            residuals[natural(i)] -= drift_at(drift, degree, i)
+            level += weights[natural(i)] * residuals[natural(i)]
+        level /= segments.weights[here]
         for i in range(start, stop):
-            residuals[natural(i)] -= total / segments.weights[here]
+            residuals[natural(i)] -= level
         here = segments.later[here]

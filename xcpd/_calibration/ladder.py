@@ -99,7 +99,7 @@ def _finest_partition(
     """Merge single rows by their levels until no segment is too short. Returns their number."""
     n, segments, level = len(channel.line), buffers.segments, buffers.level[: len(channel.line)]
     for i in range(n):
-        level[i] = channel.line[i] - drift_at(buffers.drift.coefficients, degree, channel.times[i])
+        level[i] = channel.line[i] - drift_at(buffers.drift, degree, i)
         segments.starts[i], buffers.lasted[i] = i, -1
     shortest = max(2, min(SHORTEST_SEGMENT + channel.covariates, n // 2))
     brevity = Brevity(shortest, channel.stretch, n)

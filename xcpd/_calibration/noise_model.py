@@ -7,7 +7,7 @@ import numpy as np
 
 from xcpd._calibration.appraisal import Buffers, Channel
 from xcpd._calibration.choice import choose
-from xcpd._calibration.drift import HIGHEST
+from xcpd._calibration.drift import HIGHEST, set_time
 from xcpd._calibration.loudness import block_buffers, block_variances, lower_weights, quiet_level
 from xcpd._calibration.regression import Regression
 from xcpd._calibration.texture import SHORTEST_SEGMENT, Texture
@@ -78,7 +78,6 @@ class NoiseModel(NamedTuple):
 class _Scratch(NamedTuple):
     line: Floats
     weights: Floats
-    times: Floats
     variances: Floats
     window: Floats
     medians: Floats
@@ -92,8 +91,8 @@ def fit_noise(rows: Rows, sampled: Sampled, texture: Texture, form: Form) -> Noi
     quiet = np.full((size, channels), np.inf)
     per_row = np.zeros(rows.values.shape), np.zeros(rows.values.shape, bool)
     model = NoiseModel(unit, variance, tails, inflation, drift, quiet, loudest, score, *per_row)
-    line, weights, times, medians = np.empty((4, length))
-    scratch = _Scratch(line, weights, times, *block_buffers(length), medians)
+    line, weights, medians = np.empty((3, length))
+    scratch = _Scratch(line, weights, *block_buffers(length), medians)
     fits = None
     if form.covariates or not form.intercept:
         # Only a segment at the end of a stretch may be shorter than the least that is chosen.
@@ -126,8 +125,8 @@ def _fit_each(
     for s in range(len(rows.lengths)):
         n = rows.lengths[s]
         line, weights = scratch.line[:n], scratch.weights[:n]
-        for i in range(n):
-            scratch.times[i] = sampled.times[i] / sampled.middles[s] - 1
+        for i in range(n if form.drift else 0):
+            set_time(buffers.drift, i, sampled.times[i] / sampled.middles[s] - 1)
         for j in range(rows.values.shape[2]):
             values, extent = rows.values[s, :n, j], texture.typical[s, j]
             origin = values[0] if form.intercept and n else 0.0
@@ -158,9 +157,7 @@ def _fit_each(
 
             stretch = STRETCH if n < sampled.totals[s] else n
             facts = model.variance[s, j], texture.moving[s, j], form.covariates, stretch
-            channel = Channel(
-                line, weights, scratch.times, *facts, sampled.totals[s], form.independent
-            )
+            channel = Channel(line, weights, *facts, sampled.totals[s], form.independent)
             fit = choose(channel, fits, form.drift, buffers)
             model.variance[s, j], model.inflation[s, j] = fit.variance, fit.inflation
             model.tails[s, j], model.score[s, j] = fit.tails, fit.score
