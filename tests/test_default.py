@@ -183,6 +183,21 @@ def test_steps_in_red_noise_and_of_all_sizes():
     assert found([0, 0, 5, 5]) == [2]
 
 
+def smoothed(signal):
+    return np.convolve(signal, np.ones(30) / 30, "valid")
+
+
+def test_a_smooth_wander_is_no_staircase():
+    wanders = [smoothed(red(1029, 1, seed)) + noise(1000, seed=seed + 9) for seed in range(30)]
+    assert np.mean([len(each) for each in found_in_each(wanders)]) < 2
+
+
+def test_gradual_steps_in_red_noise_are_found():
+    levels = smoothed(np.repeat([0, 10, 0, 10], 250))
+    each = found_in_each([levels + red(len(levels), 0.8, seed) for seed in range(20)])
+    assert each == [pytest.approx([235, 485, 735], abs=15)] * 20
+
+
 DRIFTS = {
     "gentle": lambda t: 10 * t,
     "steep": lambda t: 500 * t,

@@ -34,7 +34,8 @@ class Drift(NamedTuple):
     @classmethod
     def with_room(cls, rows: int) -> "Drift":
         coefficients, gains, hints, vector = np.zeros((4, HIGHEST + 1))
-        return cls(coefficients, gains, hints, *lanes.lines(rows, HIGHEST + 1), vector)
+        powers, matrix = lanes.lines(rows, HIGHEST + 1)
+        return cls(coefficients, gains, hints, powers, matrix, vector)
 
 
 @inline
