@@ -25,7 +25,9 @@ from xcpd._parallel.report import Report
 
 T = TypeVar("T")
 
-_SLAB_VALUES = 1 << 19  # 4 MB of float64: the compiled loops hold so many values at a time
+# The compiled loops take so many values at a time. That is 2 MB of float64, and the default penalty
+# needs about a dozen times as much.
+_SLAB_VALUES = 1 << 18
 
 
 @dataclass(frozen=True)
