@@ -30,7 +30,7 @@ from xcpd._core.jit import natural, subroutine
 # first has twice AIC's price of 2 variances, and so is finer than any that could be chosen.
 _LADDER_RATIO, AIC = 1.5, 2
 # A gradual change has no better likelihood than a wander. So a partition needs no better BIC if its
-# breakpoints gain this many times what is significant. From 1.2 to 3, the scores hardly differ.
+# breakpoints gain this many times what is significant. It is a round number; see docs/accuracy.md.
 _OBVIOUS = 1.5
 # A staircase's breakpoints gain at least this round share of what is significant.
 _NEARLY = 0.5
