@@ -12,7 +12,8 @@ from numba import types
 
 from xcpd._core.failure import finite
 from xcpd._core.jit import inline, named_apart, specialised
-from xcpd._core.lanes import Lanes
+from xcpd._core.lanes import Lanes, load_down, put
+from xcpd._core.types import Floats
 
 F = TypeVar("F", bound=Callable[..., object])
 
@@ -97,6 +98,12 @@ def focus(table: Table, start: int, stop: int) -> None:
     """Tell a table that keeps a moving window that the next segments lie within these edges."""
 
 
+# A table on running sums may offer a twin, by a method ``twin()``. It works in blocks, as below.
+# Its costs agree with the table's to about 1e-10, but not bit for bit, and a search in blocks
+# breaks ties in another order. So its answer is used only if `xcpd._solvers.uniqueness` finds it to
+# be the only optimum, by more than `error_bound` leaves in doubt.
+
+
 @_default_for_method("error_bound")
 def error_bound(table: Table, start: int, stop: int) -> float:
     """The most by which rounding can alter a cost within these edges. Only twins know it."""
@@ -117,6 +124,13 @@ def block_stop(table: Table, start: int, stop: int) -> int:
 @_default_for_method("open_block")
 def open_block(table: Table, first: int, last: int) -> None:
     """Tell a table that the next segments end at each of the edges from `first` to `last`."""
+
+
+@inline
+def load_ends(ends: Floats, sums: Floats, columns: int, first: int, last: int) -> None:
+    """Copy the sums at the edges of a block: a column to a line, an edge to a lane."""
+    for column in range(columns):
+        put(ends, column, load_down(sums, first, column, last))
 
 
 @_default_for_method("block_kernel")

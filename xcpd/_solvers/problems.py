@@ -198,7 +198,7 @@ class Problems:
 
     @cached_property
     def _has_twin(self) -> bool:
-        """Whether a search with a penalty can use the twins of `xcpd._core.twins`.
+        """Whether a search with a penalty can use the twins of `xcpd._core.tables`.
 
         Their bounds on rounding errors take the count of a segment to be exact, so not a weight.
         """

@@ -14,7 +14,7 @@ from xcpd._core.lanes import Lanes, get, where
 from xcpd._core.running_sums import COUNT, SUMS, is_accurate, precise_scatter
 from xcpd._core.signal import Signal
 from xcpd._core.sums import Sums
-from xcpd._core.tables import segment_cost
+from xcpd._core.tables import load_ends, segment_cost
 from xcpd._core.traits import Traits
 from xcpd._core.types import Floats
 from xcpd.costs._base import Cost
@@ -59,8 +59,7 @@ class L2Table(NamedTuple):
 
     def open_block(self, first: int, last: int) -> None:
         columns = natural((len(self.width) or self.high.shape[1] - _OTHER_COLUMNS) + _OTHER_COLUMNS)
-        for j in range(columns):
-            lanes.put(self.block, j, lanes.load_down(self.high, first, j, last))
+        load_ends(self.block, self.high, columns, first, last)
         lanes.put(self.block, columns, first)
 
     def block_kernel(self, start: int, last: int) -> Lanes:

@@ -13,9 +13,8 @@ from xcpd._core.lanes import Lanes, get
 from xcpd._core.running_sums import COUNT, SCATTER_ERROR, SUMS, is_accurate, precise_scatter
 from xcpd._core.signal import Signal
 from xcpd._core.sums import BLOCK_GAUGES, Sums
-from xcpd._core.tables import segment_cost
+from xcpd._core.tables import load_ends, segment_cost
 from xcpd._core.traits import Traits
-from xcpd._core.twins import load_ends
 from xcpd._core.types import Floats, Ints
 from xcpd.costs._gaussian import GaussianCost, gauge_block
 
@@ -49,7 +48,7 @@ class MeanVarTable(NamedTuple):
 
 
 class MeanVarTwin(NamedTuple):
-    """`MeanVarTable` for a block of edges, with a quicker logarithm. See `xcpd._core.twins`."""
+    """`MeanVarTable` for a block of edges, with a quicker logarithm. See `xcpd._core.tables`."""
 
     inner: MeanVarTable
     ends: Floats
@@ -74,7 +73,7 @@ class MeanVarTwin(NamedTuple):
 
     def open_block(self, first: int, last: int) -> None:
         self.first[0] = first
-        load_ends(self.ends, self.inner.high, first, last)
+        load_ends(self.ends, self.inner.high, len(self.ends), first, last)
 
     def block_kernel(self, start: int, last: int) -> Lanes:
         before, ends = self.inner.high[natural(start)], self.ends

@@ -17,9 +17,8 @@ from xcpd._core.lanes import Lanes, get
 from xcpd._core.running_sums import COUNT, SUMS, between
 from xcpd._core.signal import Signal
 from xcpd._core.sums import Sums
-from xcpd._core.tables import Table, segment_cost
+from xcpd._core.tables import Table, load_ends, segment_cost
 from xcpd._core.traits import Resources, Traits
-from xcpd._core.twins import load_ends
 from xcpd._core.types import Floats, Ints
 from xcpd.costs._base import Cost
 
@@ -110,7 +109,7 @@ class LineTable(NamedTuple):
 
 
 class LineTwin(NamedTuple):
-    """`LineTable` for a block of edges. See `xcpd._core.twins`.
+    """`LineTable` for a block of edges. See `xcpd._core.tables`.
 
     It never skips a pivot, so it serves only a series whose `error_bound` is small.
     """
@@ -134,8 +133,8 @@ class LineTwin(NamedTuple):
         return min(start + lanes.WIDTH, stop)
 
     def open_block(self, first: int, last: int) -> None:
-        load_ends(self.high_ends, self.inner.high, first, last)
-        load_ends(self.low_ends, self.inner.low, first, last)
+        load_ends(self.high_ends, self.inner.high, len(self.high_ends), first, last)
+        load_ends(self.low_ends, self.inner.low, len(self.low_ends), first, last)
 
     def block_kernel(self, start: int, last: int) -> Lanes:
         """The elimination in float64, unless that is inaccurate in some lane."""
