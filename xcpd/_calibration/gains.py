@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xcpd._calibration.rule import Assessment, fits_spread, is_about_location
+from xcpd._calibration.totals import total_of_rows
 from xcpd._calibration.windows import SegmentCosts, measured_units
 from xcpd._core.floats import TINY
 from xcpd._core.types import Floats, Ints
@@ -70,7 +71,7 @@ def null_gains(
         for_tails = unit * (1 + (shares * (model.tails - 1)).sum(axis=1))
         unit = np.maximum(unit, np.minimum(for_tails, declared if declared.any() else np.inf))
     if is_about_location(traits) and found.treatment.loudness is None:
-        squares = np.square(model.residuals).cumsum(axis=1)[:, -1]
+        squares = total_of_rows(np.square(model.residuals))
         loudness = model.loudest * treated.lengths[:, None] / (squares + TINY)
         unit *= np.clip(loudness.max(axis=1), 1, _MOST_FOR_BOUNDED)
     # The channels cannot be rescaled one by one, so the reddest of them dominates the tail.

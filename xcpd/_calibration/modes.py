@@ -5,6 +5,7 @@ from statistics import NormalDist
 import numpy as np
 
 from xcpd._calibration.noise_model import NoiseModel
+from xcpd._calibration.totals import total_of_rows
 from xcpd._core.types import Floats, Ints
 
 # A difference is large if it is above their root mean square, and slight if below this share of it.
@@ -21,7 +22,7 @@ def gaps_between_modes(model: NoiseModel, lengths: Ints) -> Floats:
     """
     inside = np.arange(1, model.residuals.shape[1])[:, None] < lengths[:, None, None]
     squares = np.square(np.diff(model.residuals, axis=1)) * inside
-    mean_square = squares.cumsum(axis=1)[:, -1:] / (lengths[:, None, None] - 1).clip(1)
+    mean_square = total_of_rows(squares)[:, None] / (lengths[:, None, None] - 1).clip(1)
     after_large = inside[:, 1:] & (squares[:, :-1] > mean_square)
     slight = after_large & (squares[:, 1:] < _SLIGHT**2 * mean_square)
     has_modes = slight.sum(axis=1) > _SLIGHT_SHARE * after_large.sum(axis=1)

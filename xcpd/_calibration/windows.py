@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from xcpd._calibration.noise_model import NoiseModel
+from xcpd._calibration.totals import total_of_rows
 from xcpd._core.floats import TINY
 from xcpd._core.traits import Traits
 from xcpd._core.types import Bools, Floats, Ints
@@ -81,7 +82,7 @@ def _gains_of_l2(
     residuals = model.residuals[:, : rows.values.shape[1]]
     if rows.weights.shape[2]:
         residuals = residuals * np.sqrt(np.nan_to_num(rows.weights[:, : residuals.shape[1]]))
-    variances = np.square(residuals).cumsum(axis=1)[:, -1] / rows.lengths.clip(1)[:, None]
+    variances = total_of_rows(np.square(residuals)) / rows.lengths.clip(1)[:, None]
     sums = np.pad(residuals.cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
     ends = sums[series, starts] + sums[series, starts + 2 * halves]
     contrasts = ends - 2 * sums[series, starts + halves]
@@ -90,5 +91,4 @@ def _gains_of_l2(
 
 
 def _total(values: Floats, wanted: Bools) -> Floats:
-    """The sum for each series. It is taken in order, so that padding cannot alter its last bits."""
-    return np.where(wanted, values, 0).cumsum(axis=1)[:, -1]
+    return total_of_rows(np.where(wanted, values, 0))
